@@ -1,0 +1,50 @@
+cmake_minimum_required(VERSION 3.18)
+project(pdmcc VERSION 0.1.0 LANGUAGES C
+        DESCRIPTION "Primal-dual multigrid for very large total-variation imaging problems")
+
+option(PDMCC_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(PDMCC_WERROR "Treat warnings as errors" OFF)
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+find_package(MPI REQUIRED COMPONENTS C)
+find_package(PkgConfig REQUIRED)
+pkg_search_module(PETSC REQUIRED IMPORTED_TARGET PETSc petsc)
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3)
+find_library(FFTW_MPI_LIBRARY fftw3_mpi HINTS ${FFTW_LIBDIR} REQUIRED)
+set(HDF5_PREFER_PARALLEL ON)
+find_package(HDF5 REQUIRED COMPONENTS C)
+if(NOT HDF5_IS_PARALLEL)
+  message(FATAL_ERROR "pdmcc needs a parallel HDF5; set HDF5_ROOT to one")
+endif()
+
+# The two -fno flags let loops with square roots and selects vectorise; they change no value.
+add_compile_options(-Wall -Wextra -fopenmp-simd -fno-math-errno -fno-trapping-math
+                    -ffp-contract=fast $<$<BOOL:${PDMCC_WERROR}>:-Werror>)
+add_compile_definitions(_DEFAULT_SOURCE _XOPEN_SOURCE=700 PDMCC_VERSION="${PROJECT_VERSION}")
+if(PDMCC_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -g)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+file(GLOB library_sources CONFIGURE_DEPENDS src/base/*.c src/solver/*.c decomp/*.c)
+add_library(pdmcc_core STATIC ${library_sources})
+target_include_directories(pdmcc_core PUBLIC ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR})
+target_link_libraries(pdmcc_core PUBLIC PkgConfig::PETSC ${FFTW_MPI_LIBRARY} PkgConfig::FFTW
+                                        MPI::MPI_C m)
+
+add_subdirectory(io)
+
+file(GLOB_RECURSE problem_sources CONFIGURE_DEPENDS src/problems/*.c)
+add_library(pdmcc_problems STATIC ${problem_sources})
+target_link_libraries(pdmcc_problems PUBLIC pdmcc_io)
+
+include(CTest)
+if(BUILD_TESTING)
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,15 @@
+#include "decomp/space.h"
+
+PetscInt space_local_size(const Space *space, FieldKind kind) {
+    return space->components *
+           (kind == FIELD_PRIMAL ? space->nodes : space->dimension * space->sites);
+}
+
+int space_create_field(const Space *space, FieldKind kind, Vec *field) {
+    return VecCreateMPI(space->comm, space_local_size(space, kind), PETSC_DETERMINE, field);
+}
+
+void pdmcc_space_destroy(PdmccSpace *space) {
+    if (space != NULL)
+        space->ops->destroy(space);
+}

@@ -1,0 +1,69 @@
+/* What the solver knows of a grid or a mesh: two kinds of field, K between them, and a coarser
+ * space. TV(x) is the sum over sites of ‖(Kx)_site‖, and inner products are plain sums.
+ *
+ * A rank's part of a primal Vec is `nodes` × `components`. Its part of a dual Vec is `dimension`
+ * planes, one after another, each `sites` × `components`. A rank may own nothing.
+ * Every operation is collective and allocates nothing, except `coarsen`. */
+#ifndef PDMCC_DECOMP_SPACE_H
+#define PDMCC_DECOMP_SPACE_H
+
+#include "base/error.h"
+
+typedef PdmccSpace Space;
+typedef struct Transfer Transfer;
+typedef struct Sweep Sweep;
+
+typedef enum { FIELD_PRIMAL, FIELD_DUAL } FieldKind;
+
+/* Which transfers a grid makes; a mesh has only one kind. */
+typedef enum {
+    STENCIL_STAGGERED, /* both grids cover one field of view; duals sit between the nodes */
+    STENCIL_PAPER      /* (½ 1 ½) along each axis, for every field */
+} Stencil;
+
+typedef struct {
+    int (*gradient)(Space *space, Vec x, Vec y); /* y = Kx */
+    int (*adjoint)(Space *space, Vec y, Vec x);  /* x = K*y */
+    /* Sets *transfer to NULL if there is no coarser space. */
+    int (*coarsen)(Space *space, Stencil stencil, Transfer **transfer);
+    void (*destroy)(Space *space);
+    const struct FusedOps *fused; /* optional one-pass kernels; see sweep.h */
+} SpaceOps;
+
+/* A grid or a mesh embeds this as its first member. */
+struct PdmccSpace {
+    const SpaceOps *ops;
+    MPI_Comm comm;
+    int dimension;
+    int components;        /* 1, or 2 for complex values */
+    PetscInt nodes, sites; /* on this rank */
+    int64_t total_nodes, total_sites;
+    double norm_squared; /* an upper bound on ‖K‖² */
+    /* Diagonal preconditioning where cells differ in size, else NULL. The dual step at a site is
+     * σ · site_scale (one value a site), and diag(coupling) ≥ K* diag(site_scale) K. */
+    Vec site_scale, coupling;
+};
+
+/* Prolongation interpolates values: it keeps constants, for both kinds of field. Restriction is
+ * its adjoint, so it sums. The coarse K is scaled so that it approximates restrict ∘ K ∘ prolong,
+ * and the same α gives the same total variation on both levels. */
+typedef struct {
+    int (*prolong)(Transfer *transfer, FieldKind kind, Vec coarse, Vec fine);
+    int (*restrict_sum)(Transfer *transfer, FieldKind kind, Vec fine, Vec coarse);
+    /* For each coarse site, the least ⟨axis there, normal⟩ over the fine sites in its stencil
+     * whose normal is not zero; 1 if there are none. `axes` and `normals` are dual fields, and
+     * `cosines` has one value per coarse site of this rank. */
+    int (*least_cosine)(Transfer *transfer, Vec normals, Vec axes, double *cosines);
+    void (*destroy)(Transfer *transfer); /* also releases what it holds of the coarse space */
+} TransferOps;
+
+struct Transfer {
+    const TransferOps *ops;
+    Space *fine, *coarse;
+};
+
+PetscInt space_local_size(const Space *space, FieldKind kind);
+/* A new zero field. */
+int space_create_field(const Space *space, FieldKind kind, Vec *field);
+
+#endif

@@ -1,0 +1,1 @@
+#include "io/grid_field.h"

@@ -1,0 +1,28 @@
+/* A portable binary that still uses the machine's vector instructions: a VECTORISED function is
+ * compiled once per instruction set and the loader picks one. Its helpers must be INLINE. */
+#ifndef PDMCC_BASE_SIMD_H
+#define PDMCC_BASE_SIMD_H
+
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__AVX2__) &&                             \
+    !defined(__SANITIZE_ADDRESS__)
+#if defined(__clang__) || __GNUC__ < 12
+#define VECTORISED __attribute__((target_clones("avx2", "default")))
+#else
+#define VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default")))
+#endif
+#else
+#define VECTORISED
+#endif
+
+#define INLINE static inline __attribute__((always_inline))
+
+/* Unlike fmin and fmax, these are one instruction each. They keep a NaN in `a`. */
+INLINE double smaller(double a, double b) {
+    return b < a ? b : a;
+}
+
+INLINE double larger(double a, double b) {
+    return b > a ? b : a;
+}
+
+#endif

@@ -1,0 +1,58 @@
+/* What the command line knows of a kind of problem. A new modality is a folder here that defines
+ * one Modality, and its line in registry.c. */
+#ifndef PDMCC_PROBLEMS_MODALITY_H
+#define PDMCC_PROBLEMS_MODALITY_H
+
+#include "base/options.h"
+#include "decomp/grid.h"
+#include "io/store.h"
+#include "solver/structure.h"
+
+/* One loaded problem. Callbacks are collective and get problem.context. */
+typedef struct {
+    /* α is --alpha's first value, else the problem file's, else chosen from the data. */
+    PdmccProblem problem;
+    char alpha_reason[200]; /* unless --alpha gave it */
+    char description[200];  /* for the banner: "230x180 complex, 8 coils, 12.4 % sampled" */
+
+    /* Fields go to files through the grid, or if that is NULL through the two callbacks. */
+    Grid *grid;
+    int (*write_field)(void *context, Store *store, const char *name, FieldKind kind, Vec field);
+    int (*read_field)(void *context, Store *store, const char *name, FieldKind kind, Vec field);
+    /* Optional: the rest of a result (a mesh, fitted values, its own state under /state), and
+     * taking that state back before a resume. */
+    int (*save)(void *context, Store *store);
+    int (*restore)(void *context, Store *store);
+    /* Optional: --alpha has moved on to its next value. */
+    void (*set_alpha)(void *context, double alpha);
+    void (*destroy)(void *context); /* the grid too; also called after a failed load */
+} Instance;
+
+/* The size of a problem, from the headers of its files. */
+typedef struct {
+    GridSpec grid;      /* dimension 0 for a mesh */
+    double total_nodes; /* of a mesh */
+    double rank_bytes;  /* the peak of the problem's own memory on the fullest rank */
+    bool has_target, has_splitting;
+} Outline;
+
+/* Callbacks are collective. Beside its own options a modality may read those of every solve
+ * ("alpha", "axes", "boundary", "method", "preset") or of every simulation ("size", "seed"). */
+typedef struct {
+    const char *name;    /* the command */
+    const char *operand; /* "KSPACE" */
+    const char *summary; /* one line */
+    const char *examples;
+    const OptionSpec *options, *simulate_options;
+    /* For a run on `ranks` ranks, which need not be the size of `comm`. */
+    int (*outline)(MPI_Comm comm, const Options *options, int ranks, Outline *outline);
+    /* `instance` arrives zeroed. */
+    int (*load)(MPI_Comm comm, const Options *options, Instance *instance);
+    /* Fills a new problem file: the data, "/truth", and α and the geometry as root attributes. */
+    int (*simulate)(MPI_Comm comm, const Options *options, Store *store);
+} Modality;
+
+/* Ends with NULL. */
+extern const Modality *const modalities[];
+
+#endif

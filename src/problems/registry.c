@@ -1,0 +1,5 @@
+#include "problems/modality.h"
+
+const Modality *const modalities[] = {
+    NULL,
+};
