@@ -1,0 +1,21 @@
+/* A nodal field of a result file as a square picture over the mesh's bounding square, row 0 on
+ * top, sampled at the pixel centres. */
+#ifndef PDMCC_IO_MESH_RASTER_H
+#define PDMCC_IO_MESH_RASTER_H
+
+#include "io/store.h"
+
+typedef struct MeshRaster MeshRaster;
+
+/* Collective; each rank gets the whole field `name`. With `labels` the pixels are 0 (background or
+ * outside), 1 (resistive) or 2 (conductive); without, the field's values and NaN outside. */
+int mesh_raster_open(Store *store, const char *name, bool labels, MeshRaster **raster);
+void mesh_raster_close(MeshRaster *raster);
+
+/* The side of the bounding square, in the mesh's unit of length. */
+double mesh_raster_side(const MeshRaster *raster);
+/* Not collective. Fills `rows` rows, from `first_row` on, of the picture of size × size pixels. */
+void mesh_raster_rows(const MeshRaster *raster, int64_t size, int64_t first_row, int64_t rows,
+                      double *pixels);
+
+#endif
