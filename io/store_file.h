@@ -1,0 +1,25 @@
+/* The file under a store that is being written: a temporary one beside the target, which takes
+ * the target's name only once it is whole and on disk. Calls are collective, except the last. */
+#ifndef PDMCC_IO_STORE_FILE_H
+#define PDMCC_IO_STORE_FILE_H
+
+#include "base/error.h"
+
+#include <limits.h>
+
+typedef struct {
+    MPI_Comm comm;
+    int rank;
+    char target[PATH_MAX], temporary[PATH_MAX]; /* the latter is empty if there is none */
+    int descriptor;
+    int64_t reserved;
+} StoreFile;
+
+/* These return 0 or an errno value, the same on every rank. */
+int store_file_create(MPI_Comm comm, const char *path, StoreFile *file);
+/* MPI-IO may report a short write as a success, so space is claimed before it is written to. */
+int store_file_reserve(StoreFile *file, int64_t more_bytes);
+int store_file_commit(StoreFile *file);
+void store_file_discard(StoreFile *file);
+
+#endif
