@@ -45,10 +45,13 @@ typedef struct {
     Box box;             /* this rank's */
     double weight[AXES]; /* of the differences along each axis; 0 for z in 2D */
     struct Halo *halo;
-    double *scratch;
+    double *scratch; /* two layers across the slowest axis */
+    DM dmda;         /* the user's, if the grid was made from one; it owns the communicator */
 } Grid;
 
-/* Collective. Refuses a grid that this PETSc cannot index. */
+/* Refuses a grid that is empty, or that this PETSc cannot index. Not collective. */
+int grid_check_size(const GridSpec *spec);
+/* Collective; makes the same check. */
 int grid_create(MPI_Comm comm, const GridSpec *spec, Grid **grid);
 void grid_destroy(Grid *grid);
 
