@@ -135,7 +135,8 @@ VECTORISED static void variation_rows(const Grid *grid, const double *x, const d
     for (int64_t row = 0; row < rows; row++) {
         const Runs runs = field_runs(grid, ABOVE, grid_wrap(grid), x, row);
         for (int r = 0; r < runs.count; r++)
-            FOR_SHAPE(grid, variation_run, runs.run[r], y + row * length, rows * length, sums);
+            FOR_SHAPE(&grid->space, variation_run, runs.run[r], y + row * length, rows * length,
+                      sums);
     }
 }
 

@@ -6,13 +6,6 @@
 #include "decomp/halo.h"
 #include "decomp/sweep.h"
 
-/* Calls an INLINE kernel with the dimension and component count as its first two arguments, as
- * constants, so that each of the four cases is compiled and vectorised by itself. */
-#define FOR_SHAPE(grid, kernel, ...)                                                               \
-    ((grid)->spec.dimension == 2                                                                   \
-         ? ((grid)->spec.components == 1 ? kernel(2, 1, __VA_ARGS__) : kernel(2, 2, __VA_ARGS__))  \
-         : ((grid)->spec.components == 1 ? kernel(3, 1, __VA_ARGS__) : kernel(3, 2, __VA_ARGS__)))
-
 /* In doubles. */
 static inline int64_t row_length(const Grid *grid) {
     return grid->box.count[AXIS_X] * grid->spec.components;

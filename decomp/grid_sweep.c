@@ -114,7 +114,7 @@ VECTORISED static void dual_row(const Pass *pass, int64_t row, const Runs *runs)
     const Grid *grid = pass->grid;
     const int64_t length = row_length(grid), plane = row_count(grid) * length;
     for (int r = 0; r < runs->count; r++)
-        FOR_SHAPE(grid, dual_run, runs->run[r], pass->sweep,
+        FOR_SHAPE(&grid->space, dual_run, runs->run[r], pass->sweep,
                   pass->y + row * length + runs->run[r].first, plane);
 }
 

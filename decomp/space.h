@@ -62,6 +62,18 @@ struct Transfer {
     Space *fine, *coarse;
 };
 
+/* How many fine nodes a coarse one stands for, on average. */
+static inline double transfer_volume(const Transfer *transfer) {
+    return (double)transfer->fine->total_nodes / (double)transfer->coarse->total_nodes;
+}
+
+/* Calls an inline kernel with the dimension and component count as its first two arguments, as
+ * constants, so that each of the four cases is compiled and vectorised by itself. */
+#define FOR_SHAPE(space, kernel, ...)                                                              \
+    ((space)->dimension == 2                                                                       \
+         ? ((space)->components == 1 ? kernel(2, 1, __VA_ARGS__) : kernel(2, 2, __VA_ARGS__))      \
+         : ((space)->components == 1 ? kernel(3, 1, __VA_ARGS__) : kernel(3, 2, __VA_ARGS__)))
+
 PetscInt space_local_size(const Space *space, FieldKind kind);
 /* A new zero field. */
 int space_create_field(const Space *space, FieldKind kind, Vec *field);

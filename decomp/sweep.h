@@ -17,7 +17,8 @@ struct Sweep {
     Vec tau_field; /* replaces tau, unless NULL */
     double lower, upper;
     double sigma, alpha, relaxation;
-    Vec x_next; /* x₊: read if there is no force, else written unless NULL */
+    bool uniform_sigma; /* ignore the space's site_scale */
+    Vec x_next;         /* x₊: read if there is no force, else written unless NULL */
 };
 
 /* Sums over this rank's sites. */

@@ -15,7 +15,7 @@ typedef struct {
 typedef struct {
     double objective;       /* the true one, at x */
     double error;           /* an estimate of its relative error */
-    double model_tolerance; /* solve the next model to this relative error, ... */
+    double model_tolerance; /* solve the next model to this relative error, unless 0, ... */
     int64_t model_steps;    /* ... or for this many iterations */
 } Renewal;
 
@@ -56,7 +56,7 @@ typedef struct {
     double tau_factor;      /* τ = tau_factor / L */
     double sigma_factor;    /* σ = sigma_factor / (τ‖K‖²) */
     int coarse_steps[2];    /* m */
-    double coarse_tau[2];   /* τ_H, in the paper's own scaling of the coarse problem */
+    double coarse_tau[2];   /* τ_H in the paper's own scaling; times 1/L if `lipschitz` is 0 */
     double coarse_sigma[2]; /* σ_H τ_H ‖K_H‖² */
     PdmccCoarseModel coarse_model;
 } PaperPreset;

@@ -1,0 +1,15 @@
+/* Coarse corrections, as the loop sees them. Every function here is collective. */
+#ifndef PDMCC_SOLVER_CORRECTION_H
+#define PDMCC_SOLVER_CORRECTION_H
+
+#include "solver/solver.h"
+
+/* Sets solver->corrector, unless the settings or the problem rule corrections out. */
+int corrector_create(Solver *solver);
+void corrector_destroy(struct Corrector *corrector);
+
+/* Whether the step about to be taken is followed by a correction. */
+bool correction_is_due(const Solver *solver);
+int correct(Solver *solver);
+
+#endif

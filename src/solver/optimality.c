@@ -1,0 +1,172 @@
+/* How far an iterate is from the optimum. For feasible (x, y), any r in ∂F(x) + ∇E(x) + K*y and a
+ * solution x̂, convexity gives
+ *
+ *     J(x) − J(x̂) ≤ (α TV(x) − ⟨y, Kx⟩) + ⟨r, x − x̂⟩.
+ *
+ * If E is w-strongly convex, the last term may be replaced by ‖r‖²/2w, and the sum is the duality
+ * gap. Otherwise ‖x − x̂‖ is estimated from how far x has lately moved. */
+#include "base/log.h"
+#include "solver/pointwise.h"
+#include "solver/solver.h"
+
+#include <math.h>
+double knob(const char *name, double fallback);
+
+static int unfused_variation(Solver *solver, Vec x, Vec y, Variation *sums) {
+    Space *space = solver->space;
+    const Vec fields[] = {solver->dual_work, y};
+    double *arrays[2];
+    TRY(space->ops->gradient(space, x, solver->dual_work));
+    TRY(borrow_arrays(2, fields, arrays));
+    *sums = (Variation){0};
+    for (PetscInt site = 0; site < space->sites; site++) {
+        double square = 0;
+        for (int k = 0; k < site_values(space); k++) {
+            const int64_t i = dual_index(space, site, k);
+            square += arrays[0][i] * arrays[0][i];
+            sums->pairing += arrays[0][i] * arrays[1][i];
+        }
+        sums->variation += sqrt(square);
+    }
+    return return_arrays(2, fields, arrays);
+}
+
+int measure_variation(Solver *solver, Vec x, Vec y, Variation *sums) {
+    Space *space = solver->space;
+    if (space->ops->fused != NULL)
+        TRY(space->ops->fused->variation(space, x, y, sums));
+    else
+        TRY(unfused_variation(solver, x, y, sums));
+    return MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, space->comm);
+}
+
+static int add_nonsmooth(const Solver *solver, Vec x, double *value) {
+    double nonsmooth = 0;
+    if (solver->problem.nonsmooth != NULL)
+        TRY(solver->problem.nonsmooth(solver->problem.context, x, &nonsmooth));
+    *value += nonsmooth;
+    return 0;
+}
+
+static int data_terms_at(const Solver *solver, Vec x, double *value) {
+    TRY(solver->problem.smooth(solver->problem.context, x, value, NULL));
+    return add_nonsmooth(solver, x, value);
+}
+
+int objective_at(Solver *solver, Vec x, double *objective) {
+    Variation sums;
+    TRY(data_terms_at(solver, x, objective));
+    TRY(measure_variation(solver, x, solver->y, &sums));
+    *objective += solver->problem.alpha * sums.variation;
+    return 0;
+}
+
+/* E(x), together with the gradient that the next step needs where that is the same evaluation. */
+static int measure_smooth(Solver *solver, Assessment *assessment) {
+    void *context = solver->problem.context;
+    if (solver->splitting.measure != NULL)
+        return solver->splitting.measure(context, solver->x, &assessment->smooth,
+                                         &assessment->slack);
+    const bool wants_gradient = solver->force != NULL && solver->splitting.pull == NULL;
+    TRY(solver->problem.smooth(context, solver->x, &assessment->smooth,
+                               wants_gradient ? solver->force : NULL));
+    solver->force_is_current |= wants_gradient;
+    solver->progress.work += gradient_work(solver);
+    return 0;
+}
+
+/* ‖x − prox_{τF}(x − τ(∇E(x) + K*y))‖ / τ, which is the least ‖r‖ as τ → 0. */
+static int measure_residual(Solver *solver, double *residual) {
+    const PdmccProblem *problem = &solver->problem;
+    const double tau = solver->progress.tau;
+    TRY(primal_residual(solver, solver->work));
+    if (!problem->bounded && problem->prox == NULL)
+        return VecNorm(solver->work, NORM_2, residual);
+    TRY(VecAYPX(solver->work, -tau, solver->x));
+    if (problem->prox != NULL)
+        TRY(problem->prox(problem->context, tau, solver->work));
+    TRY(clamp_field(solver->work, problem->lower, problem->upper, solver->work));
+    TRY(field_separation(solver->work, solver->x, residual));
+    *residual /= tau;
+    return 0;
+}
+
+/* Were ‖r‖ and ‖x − x̂‖ to go on shrinking by q an epoch, q/(1 − q) of the last move would be left.
+ * So a slow crawl with a steady residual is not mistaken for convergence. */
+int update_distance(Solver *solver, const Assessment *assessment) {
+    Progress *progress = &solver->progress;
+    double moved;
+    TRY(field_separation(solver->x, solver->x_anchor, &moved));
+    const double q = progress->epoch_residual > 0
+                         ? fmin(assessment->residual / progress->epoch_residual, 0.9)
+                         : 0.9;
+    progress->distance = moved * fmax(q / (1 - q), 0.5);
+    progress->epoch_residual = assessment->residual;
+    return 0;
+}
+
+int assess(Solver *solver, Assessment *assessment) {
+    static Event event = {.name = "Assess"};
+    const Progress *progress = &solver->progress;
+    const double alpha = solver->problem.alpha;
+    Variation sums;
+    *assessment = (Assessment){0};
+    event_begin(&event);
+    TRY(measure_smooth(solver, assessment));
+    TRY(add_nonsmooth(solver, solver->x, &assessment->smooth));
+    TRY(measure_variation(solver, solver->x, solver->y, &sums));
+    TRY(measure_residual(solver, &assessment->residual));
+    assessment->variation = sums.variation;
+    assessment->objective = assessment->smooth + alpha * sums.variation;
+    assessment->slack += fmax(alpha * sums.variation - sums.pairing, 0);
+    double gap = assessment->slack;
+    if (solver->structure.target != NULL) {
+        gap += pow(assessment->residual, 2) / (2 * solver->structure.target_weight);
+    } else {
+        double moved;
+        TRY(field_separation(solver->x, solver->x_anchor, &moved));
+        gap += knob("CS", 0.25) * assessment->residual * fmax(progress->distance, moved);
+    }
+    /* An optimum of zero has no relative error, so the start's objective gives a floor. */
+    const double scale = fmax(fabs(assessment->objective), 1e-10 * fabs(progress->start_objective));
+    assessment->error = gap == 0 ? 0 : gap / scale;
+    solver->progress.work += 1 - gradient_work(solver);
+    event_end(&event);
+    return 0;
+}
+
+/* The Lagrangian gap L(x, ŷ) − L(x̂, y), with y = 0 if it is NULL. */
+static int lagrangian_gap(Solver *solver, Vec x, Vec y, double *gap) {
+    Variation forward, backward = {0};
+    TRY(data_terms_at(solver, x, gap));
+    TRY(measure_variation(solver, x, solver->y_reference, &forward));
+    if (y != NULL)
+        TRY(measure_variation(solver, solver->x_reference, y, &backward));
+    *gap += forward.pairing - backward.pairing - solver->reference_value;
+    return 0;
+}
+
+int measure_relative_gap(Solver *solver, Vec x) {
+    if (solver->x_reference == NULL)
+        return 0;
+    const double began = MPI_Wtime();
+    TRY(lagrangian_gap(solver, x, solver->y, &solver->progress.relative_gap));
+    solver->progress.relative_gap /= solver->reference_scale;
+    solver->clock_origin += MPI_Wtime() - began;
+    return 0;
+}
+
+int solver_set_reference(PdmccSolver *solver, Vec x, Vec y) {
+    TRY(PetscObjectReference((PetscObject)x));
+    TRY(PetscObjectReference((PetscObject)y));
+    TRY(VecDestroy(&solver->x_reference));
+    TRY(VecDestroy(&solver->y_reference));
+    solver->x_reference = x;
+    solver->y_reference = y;
+    /* A saved iterate may be relaxed, and so a little outside its constraints. */
+    TRY(clamp_field(x, solver->problem.lower, solver->problem.upper, x));
+    TRY(project_balls(solver->space, solver->problem.alpha, y));
+    TRY(data_terms_at(solver, x, &solver->reference_value));
+    TRY(paper_start(solver, solver->work));
+    return lagrangian_gap(solver, solver->work, NULL, &solver->reference_scale);
+}

@@ -1,0 +1,87 @@
+#include "solver/pointwise.h"
+
+#include <math.h>
+
+int borrow_arrays(int count, const Vec *fields, double **arrays) {
+    for (int i = 0; i < count; i++) {
+        arrays[i] = NULL;
+        if (fields[i] != NULL)
+            TRY(VecGetArray(fields[i], &arrays[i]));
+    }
+    return 0;
+}
+
+int return_arrays(int count, const Vec *fields, double **arrays) {
+    for (int i = 0; i < count; i++)
+        if (fields[i] != NULL)
+            TRY(VecRestoreArray(fields[i], &arrays[i]));
+    return 0;
+}
+
+VECTORISED static void clamp_values(int64_t count, const double *x, double lower, double upper,
+                                    double *out) {
+#pragma omp simd
+    for (int64_t i = 0; i < count; i++)
+        out[i] = smaller(larger(x[i], lower), upper);
+}
+
+int clamp_field(Vec x, double lower, double upper, Vec out) {
+    if (lower == -INFINITY && upper == INFINITY)
+        return VecCopy(x, out);
+    const Vec fields[] = {x, out};
+    double *arrays[2];
+    PetscInt count;
+    TRY(VecGetLocalSize(x, &count));
+    TRY(borrow_arrays(2, fields, arrays));
+    clamp_values(count, arrays[0], lower, upper, arrays[1]);
+    return return_arrays(2, fields, arrays);
+}
+
+INLINE void project_sites(int dimension, int components, int64_t sites, double alpha, double *y) {
+#pragma omp simd
+    for (int64_t site = 0; site < sites; site++) {
+        double square = 0;
+#pragma GCC unroll 6
+        for (int k = 0; k < dimension * components; k++) {
+            const double value = y[(k / components * sites + site) * components + k % components];
+            square += value * value;
+        }
+        const double shrink = alpha / larger(sqrt(square), alpha);
+#pragma GCC unroll 6
+        for (int k = 0; k < dimension * components; k++)
+            y[(k / components * sites + site) * components + k % components] *= shrink;
+    }
+}
+
+VECTORISED static void project_values(const Space *space, double alpha, double *y) {
+    FOR_SHAPE(space, project_sites, space->sites, alpha, y);
+}
+
+int project_balls(const Space *space, double alpha, Vec y) {
+    double *values;
+    TRY(VecGetArray(y, &values));
+    project_values(space, alpha, values);
+    return VecRestoreArray(y, &values);
+}
+
+VECTORISED static double squared_separation(int64_t count, const double *a, const double *b) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int64_t i = 0; i < count; i++)
+        sum += (a[i] - b[i]) * (a[i] - b[i]);
+    return sum;
+}
+
+int field_separation(Vec a, Vec b, double *distance) {
+    const double *first, *second;
+    PetscInt count;
+    TRY(VecGetLocalSize(a, &count));
+    TRY(VecGetArrayRead(a, &first));
+    TRY(VecGetArrayRead(b, &second));
+    double sum = squared_separation(count, first, second);
+    TRY(VecRestoreArrayRead(a, &first));
+    TRY(VecRestoreArrayRead(b, &second));
+    TRY(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPI_DOUBLE, MPI_SUM, PetscObjectComm((PetscObject)a)));
+    *distance = sqrt(sum);
+    return 0;
+}

@@ -1,0 +1,31 @@
+/* Kernels on the local part of fields, for any space. They are collective only where they sum. */
+#ifndef PDMCC_SOLVER_POINTWISE_H
+#define PDMCC_SOLVER_POINTWISE_H
+
+#include "base/simd.h"
+#include "decomp/sweep.h"
+
+/* Borrows the local arrays of several fields; a NULL field gives a NULL array. */
+int borrow_arrays(int count, const Vec *fields, double **arrays);
+int return_arrays(int count, const Vec *fields, double **arrays);
+
+/* The place of the k-th value of a site in a rank's dual field. */
+INLINE int64_t dual_index(const Space *space, int64_t site, int k) {
+    return (k / space->components * (int64_t)space->sites + site) * space->components +
+           k % space->components;
+}
+
+enum { MOST_SITE_VALUES = 6 };
+
+INLINE int site_values(const Space *space) {
+    return space->dimension * space->components;
+}
+
+/* out = x moved into [lower, upper]; they may be the same field. */
+int clamp_field(Vec x, double lower, double upper, Vec out);
+/* Projects each site of y onto the ball of radius α. */
+int project_balls(const Space *space, double alpha, Vec y);
+/* ‖a − b‖. */
+int field_separation(Vec a, Vec b, double *distance);
+
+#endif

@@ -1,0 +1,114 @@
+/* The solver's inside, shared by its parts. Every function here is collective. */
+#ifndef PDMCC_SOLVER_SOLVER_H
+#define PDMCC_SOLVER_SOLVER_H
+
+#include "decomp/sweep.h"
+#include "solver/state.h"
+#include "solver/structure.h"
+
+/* Every number that outlives an iteration. All are doubles, so one table saves them all. */
+typedef struct {
+    double iterations, seconds, work;
+    double objective, error, relative_gap;
+    double start_objective;
+    double next_report;
+
+    double tau, sigma, lipschitz;
+
+    double epoch_start, next_epoch;
+    double epoch_residual; /* ‖r‖ when the epoch began */
+    double distance;       /* an estimate of ‖x − x̂‖ then */
+
+    double model_start, model_end, model_tolerance; /* of the present convex model */
+
+    double corrections_tried, corrections_accepted;
+    double next_correction, correction_period;
+    double fine_priority, switch_iteration;
+    double theta, budget;
+} Progress;
+
+/* How far an iterate is from optimal; see optimality.c. */
+typedef struct {
+    double smooth, variation, objective;
+    double slack;    /* the Fenchel-Young gaps */
+    double residual; /* ‖r‖ */
+    double error;    /* relative */
+} Assessment;
+
+struct PdmccSolver {
+    PdmccProblem problem; /* with infinite bounds if it has none */
+    Structure structure;
+    Splitting splitting; /* all zero unless `split` */
+    bool split;
+    PdmccSettings settings;
+    Space *space;
+    double relaxation;
+
+    Vec x, y;
+    Vec x_anchor, y_anchor;      /* the iterate when the epoch began; known to be finite */
+    Vec force;                   /* ∇E(x), or what stands for it; NULL if E has a target */
+    Vec work;                    /* primal scratch, x₊ during a step */
+    Vec extrapolated, dual_work; /* for spaces without fused kernels */
+    Vec tau_field;               /* when steps differ from node to node */
+    Vec last_x, last_force;      /* when L is estimated */
+    bool force_is_current;
+
+    bool has_start, started;
+    bool x_is_reported; /* progress.objective is that of x, which is feasible */
+    PdmccStop stop;
+    Progress progress;
+    double clock_origin; /* MPI_Wtime() less progress.seconds, during a solve */
+
+    Vec x_reference, y_reference;
+    double reference_value, reference_scale; /* F + E there, and the gap at the paper's start */
+
+    struct Corrector *corrector; /* NULL without coarse corrections */
+    int levels;
+};
+
+typedef PdmccSolver Solver;
+
+/* The diagonal majorant that stands for L in the step condition, or NULL. */
+static inline Vec curvature_field(const Solver *solver) {
+    return solver->split ? solver->splitting.curvature : solver->structure.curvature;
+}
+
+/* solver.c */
+int solver_create(const PdmccProblem *problem, const PdmccSettings *settings, Solver **solver);
+PdmccInfo solver_info(const Solver *solver);
+
+/* loop.c */
+int solver_run(Solver *solver);
+
+/* start.c: the first iterate, from coarser levels if the problem has them. */
+int find_start(Solver *solver);
+int paper_start(Solver *solver, Vec x);
+
+/* step.c */
+int take_step(Solver *solver, double relaxation);
+int update_force(Solver *solver);
+/* The sweep of sweep.h on any space; the two scratch fields are for those without fused kernels. */
+int sweep_space(Space *space, const Sweep *sweep, Vec work, Vec dual_work);
+/* out = ∇E(x) + K*y, with the splitting's pull for ∇E. */
+int primal_residual(Solver *solver, Vec out);
+/* The work of one ∇E, in plain iterations. */
+double gradient_work(const Solver *solver);
+
+/* step_lengths.c */
+int choose_first_steps(Solver *solver);
+int rebalance_steps(Solver *solver, const Assessment *assessment);
+/* τ, and its field, from σ and L. */
+int fill_step_condition(Solver *solver);
+
+/* lipschitz.c */
+int estimate_lipschitz(Solver *solver);
+int watch_lipschitz(Solver *solver);
+
+/* optimality.c */
+int measure_variation(Solver *solver, Vec x, Vec y, Variation *sums);
+int objective_at(Solver *solver, Vec x, double *objective);
+int assess(Solver *solver, Assessment *assessment);
+int update_distance(Solver *solver, const Assessment *assessment);
+int measure_relative_gap(Solver *solver, Vec x);
+
+#endif

@@ -1,0 +1,90 @@
+/* The first iterate: the solution of the same problem one level coarser, found the same way. */
+#include "solver/pointwise.h"
+#include "solver/solver.h"
+
+#include <math.h>
+double knob(const char *name, double fallback);
+
+/* Levels smaller than this save less than they cost to set up. */
+enum { FEWEST_START_NODES = 4096 };
+
+static int plain_start(Solver *solver, bool from_problem, Vec x) {
+    const PdmccProblem *problem = &solver->problem;
+    TRY(VecSet(x, 0));
+    if (from_problem && solver->structure.start != NULL)
+        TRY(solver->structure.start(problem->context, x));
+    return clamp_field(x, problem->lower, problem->upper, x);
+}
+
+int paper_start(Solver *solver, Vec x) {
+    return plain_start(solver, solver->structure.start_is_required, x);
+}
+
+static bool wants_coarse_start(const Solver *solver) {
+    const PdmccSettings *settings = &solver->settings;
+    const bool is_large = solver->space->total_nodes >= FEWEST_START_NODES ||
+                          solver->splitting.renew != NULL || settings->levels > 1;
+    return solver->structure.coarsen != NULL && settings->method != PDMCC_PDPS &&
+           !settings->no_coarse_start && settings->levels != 1 && is_large;
+}
+
+/* A coarse solution is only as near the fine one as its level allows, so it is found roughly. */
+static PdmccSettings coarse_settings(const Solver *solver) {
+    PdmccSettings settings = solver->settings;
+    settings.levels -= settings.levels > 0;
+    settings.tolerance = knob("CTOL", 1e-3);
+    settings.max_iterations = solver->splitting.renew != NULL ? 100000 : knob("CIT", 60);
+    settings.tau = settings.sigma = settings.gap_target = 0;
+    settings.report_period = 0;
+    settings.report = settings.checkpoint = NULL;
+    return settings;
+}
+
+static int take_coarse_solution(Solver *solver, Transfer *transfer, Solver *coarse) {
+    const double share = (double)coarse->space->total_nodes / (double)solver->space->total_nodes;
+    TRY(solver_run(coarse));
+    TRY(transfer->ops->prolong(transfer, FIELD_PRIMAL, coarse->x, solver->x));
+    TRY(transfer->ops->prolong(transfer, FIELD_DUAL, coarse->y, solver->y));
+    TRY(clamp_field(solver->x, solver->problem.lower, solver->problem.upper, solver->x));
+    TRY(project_balls(solver->space, solver->problem.alpha, solver->y));
+    solver->progress.work += share * coarse->progress.work;
+    solver->levels = PetscMax(solver->levels, coarse->levels + 1);
+    solver->has_start = true;
+    return 0;
+}
+
+static int start_from_coarse(Solver *solver) {
+    Transfer *transfer = NULL;
+    Solver *coarse = NULL;
+    PdmccProblem problem = {.alpha = solver->problem.alpha,
+                            .bounded = solver->problem.bounded,
+                            .lower = solver->problem.lower,
+                            .upper = solver->problem.upper};
+    const PdmccSettings settings = coarse_settings(solver);
+    int status = solver->space->ops->coarsen(solver->space, STENCIL_STAGGERED, &transfer);
+    if (status == 0 && transfer != NULL) {
+        problem.space = transfer->coarse;
+        status = solver->structure.coarsen(solver->problem.context, transfer, &problem);
+    }
+    if (status == 0 && problem.smooth != NULL) {
+        status = solver_create(&problem, &settings, &coarse);
+        if (status == 0)
+            status = take_coarse_solution(solver, transfer, coarse);
+    }
+    pdmcc_destroy(coarse);
+    if (problem.context != NULL && solver->structure.destroy_coarse != NULL)
+        solver->structure.destroy_coarse(problem.context);
+    if (transfer != NULL)
+        transfer->ops->destroy(transfer);
+    return status;
+}
+
+int find_start(Solver *solver) {
+    if (solver->has_start)
+        return 0;
+    if (solver->settings.paper_preset)
+        return paper_start(solver, solver->x);
+    if (wants_coarse_start(solver))
+        TRY(start_from_coarse(solver));
+    return solver->has_start ? 0 : plain_start(solver, true, solver->x);
+}

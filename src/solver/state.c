@@ -1,0 +1,47 @@
+/* The names under which the solver's state is saved. They are part of the file format: add to
+ * them, with zero as a value that older files can stand in for, but never rename one. */
+#include "solver/solver.h"
+
+#include <math.h>
+
+static void add_field(SolverState *state, const char *name, FieldKind kind, Vec values) {
+    if (values == NULL)
+        return;
+    state->fields[state->field_count].name = name;
+    state->fields[state->field_count].kind = kind;
+    state->fields[state->field_count++].values = values;
+}
+
+static void add_scalar(SolverState *state, const char *name, double *value) {
+    state->scalars[state->scalar_count].name = name;
+    state->scalars[state->scalar_count++].value = value;
+}
+
+SolverState solver_state(PdmccSolver *solver) {
+    SolverState state = {0};
+    add_field(&state, "x", FIELD_PRIMAL, solver->x);
+    add_field(&state, "y", FIELD_DUAL, solver->y);
+    add_field(&state, "x_anchor", FIELD_PRIMAL, solver->x_anchor);
+    add_field(&state, "y_anchor", FIELD_DUAL, solver->y_anchor);
+    add_field(&state, "last_x", FIELD_PRIMAL, solver->last_x);
+    add_field(&state, "last_gradient", FIELD_PRIMAL, solver->last_force);
+#define ADD(name) add_scalar(&state, #name, &solver->progress.name)
+    ADD(iterations), ADD(seconds), ADD(work);
+    ADD(objective), ADD(error), ADD(start_objective), ADD(next_report);
+    ADD(tau), ADD(sigma), ADD(lipschitz);
+    ADD(epoch_start), ADD(next_epoch), ADD(epoch_residual), ADD(distance);
+    ADD(model_start), ADD(model_end), ADD(model_tolerance);
+    ADD(corrections_tried), ADD(corrections_accepted);
+    ADD(next_correction), ADD(correction_period);
+    ADD(fine_priority), ADD(switch_iteration), ADD(theta), ADD(budget);
+#undef ADD
+    return state;
+}
+
+SolverFootprint solver_footprint(const SolverShape *shape, const PdmccSettings *settings) {
+    (void)settings;
+    const double primal = 8.0 * shape->components, dual = primal * shape->dimension;
+    const double fine = 2 * (primal + dual) + primal * (shape->has_target ? 1 : 2);
+    return (SolverFootprint){.bytes_per_node = fine * (1 + 1 / (pow(2, shape->dimension) - 1)),
+                             .levels = 1};
+}
