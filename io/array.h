@@ -5,11 +5,11 @@
 
 #include "base/error.h"
 
-enum { ARRAY_MAX_AXES = 8 };
+enum { ARRAY_MAX_AXES = 8, ARRAY_MAX_FILES = 2, ARRAY_SHAPE_TEXT = 192 };
 
 typedef struct Array Array;
 
-/* Axes are in C order, and those of length 1 are dropped. */
+/* Axes are in C order, and those of length 1 are dropped, until array_arrange. */
 typedef struct {
     const char *name; /* as the user gave it, for messages */
     int rank;
@@ -18,6 +18,8 @@ typedef struct {
     /* One letter an axis (c, z, y, x; v, b) if the file says what they are, else empty. */
     char axes[ARRAY_MAX_AXES + 1];
     double spacing[ARRAY_MAX_AXES]; /* in mm; 0 where the file does not say */
+    const char *format;             /* "NumPy" */
+    char element[24];               /* as stored: "complex64" */
 } ArrayInfo;
 
 /* Collective. `spec` is FILE, FILE.h5:/dataset or FILE.mat:variable. From a file of several arrays,
@@ -32,6 +34,17 @@ const ArrayInfo *array_info(const Array *array);
 /* A number that the file states: a root attribute of an HDF5 file, or a header's geometry under
  * the name of its option ("alpha", "bin-size", "arc", ...). False if there is none. */
 bool array_number(const Array *array, const char *key, double *value);
+bool array_text(const Array *array, const char *key, char *text, size_t capacity);
+/* The files behind the array, header first; returns how many. The paths stay the array's. */
+int array_files(const Array *array, const char *paths[ARRAY_MAX_FILES]);
+/* Writes "8x230x180" and returns `text`. */
+const char *array_shape_text(const ArrayInfo *info, char text[ARRAY_SHAPE_TEXT]);
+
+/* Settles what the axes are, and from then on presents the array with exactly the axes of `order`
+ * ("czyx", "zvb"), transposed as needed, with length 1 for those it lacks. The axes are named by
+ * `given` (--axes, or NULL; it may name axes of length 1 too), else by the file, else by the word
+ * of the right length in `defaults` ("yx|cyx|czyx"). Does not communicate; may be called again. */
+int array_arrange(Array *array, const char *given, const char *defaults, const char *order);
 
 /* Collective. Each rank reads its own block, perhaps an empty one, in C order, as doubles:
  * interleaved pairs if `components` is 2. Complex data are refused when `components` is 1. */
