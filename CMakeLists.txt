@@ -17,6 +17,7 @@ find_package(PkgConfig REQUIRED)
 pkg_search_module(PETSC REQUIRED IMPORTED_TARGET PETSc petsc)
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3)
 find_library(FFTW_MPI_LIBRARY fftw3_mpi HINTS ${FFTW_LIBDIR} REQUIRED)
+find_package(ZLIB REQUIRED)
 set(HDF5_PREFER_PARALLEL ON)
 find_package(HDF5 REQUIRED COMPONENTS C)
 if(NOT HDF5_IS_PARALLEL)
@@ -43,6 +44,22 @@ add_subdirectory(io)
 file(GLOB_RECURSE problem_sources CONFIGURE_DEPENDS src/problems/*.c)
 add_library(pdmcc_problems STATIC ${problem_sources})
 target_link_libraries(pdmcc_problems PUBLIC pdmcc_io)
+
+file(GLOB cli_sources CONFIGURE_DEPENDS src/cli/*.c)
+list(FILTER cli_sources EXCLUDE REGEX "/main\\.c$")
+add_library(pdmcc_cli STATIC ${cli_sources})
+target_link_libraries(pdmcc_cli PUBLIC pdmcc_problems ZLIB::ZLIB)
+add_executable(pdmcc src/cli/main.c)
+target_link_libraries(pdmcc PRIVATE pdmcc_cli)
+
+# src/cli/mpi_hints.c defers to the site's settings of Open MPI, so it must know where they are.
+get_filename_component(mpi_programs "${MPI_C_COMPILER}" DIRECTORY)
+execute_process(COMMAND ${mpi_programs}/ompi_info --path sysconfdir --parsable
+                OUTPUT_VARIABLE mpi_paths ERROR_QUIET)
+if(mpi_paths MATCHES "path:sysconfdir:([^\n]+)")
+  set_source_files_properties(src/cli/mpi_hints.c PROPERTIES
+                              COMPILE_DEFINITIONS PDMCC_MPI_SYSCONFDIR="${CMAKE_MATCH_1}")
+endif()
 
 include(CTest)
 if(BUILD_TESTING)

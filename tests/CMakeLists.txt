@@ -22,3 +22,15 @@ foreach(source ${unit_tests})
                                                        TIMEOUT 300)
   endforeach()
 endforeach()
+
+# Each test_NAME.py runs the program end to end. Debian's Python has the modules that they need.
+find_program(PDMCC_PYTHON python3 HINTS /usr/bin DOC "A Python with pytest, NumPy and h5py")
+file(GLOB program_tests CONFIGURE_DEPENDS test_*.py)
+list(APPEND test_environment PDMCC_PROGRAM=$<TARGET_FILE:pdmcc> PDMCC_MPIEXEC=${MPIEXEC_EXECUTABLE}
+     PDMCC_SANITIZE=$<BOOL:${PDMCC_SANITIZE}> PYTHONDONTWRITEBYTECODE=1)
+foreach(source ${program_tests})
+  get_filename_component(name ${source} NAME_WE)
+  add_test(NAME ${name} COMMAND ${PDMCC_PYTHON} -m pytest -q -ra -p no:cacheprovider ${source})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${test_environment}" SKIP_RETURN_CODE 77
+                                          TIMEOUT 900)
+endforeach()

@@ -1,4 +1,4 @@
-/* Building a set of options from tables, and filling it from arguments and config files.
+/* Building a set of options from tables, and filling it from arguments.
  * Nothing is collective. */
 #ifndef PDMCC_BASE_OPTIONS_PARSE_H
 #define PDMCC_BASE_OPTIONS_PARSE_H
@@ -20,8 +20,6 @@ int options_set_operand(Options *options, const char *text);
 
 /* Reads --name VALUE, --name=VALUE, -o VALUE and one operand, up to the end or to "--". */
 int options_parse(Options *options, int count, const char *const *arguments);
-/* Reads lines of `name = value`, in UTF-8 or UTF-16. `path` is for messages. */
-int options_parse_config(Options *options, const char *path, const char *bytes, size_t length);
 
 /* How many keystrokes apart two names are, or INT_MAX if too many for a slip of the hand. */
 int typing_distance(const char *typed, const char *name);

@@ -1,0 +1,69 @@
+/* Open MPI 4 spends a third of a second, more than a small solve takes, in probing for network
+ * cards and in starting a daemon for a lone process. Where neither can be of use we say so through
+ * its environment. Whatever the user or the site has chosen stands. */
+#include "cli/startup.h"
+
+#include <glob.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#if defined(OMPI_MAJOR_VERSION) && defined(PDMCC_MPI_SYSCONFDIR)
+
+/* Whether a parameter file sets `name` to anything but a list of exclusions that spares ob1. */
+static bool file_chooses(const char *folder, const char *file, const char *name) {
+    char path[PATH_MAX], line[1024], key[64], value[256];
+    snprintf(path, sizeof path, "%s/%s", folder != NULL ? folder : "", file);
+    FILE *stream = fopen(path, "r");
+    if (stream == NULL)
+        return false;
+    bool chooses = false;
+    while (fgets(line, sizeof line, stream) != NULL)
+        if (sscanf(line, " %63[a-z0-9_] = %255[^\n]", key, value) == 2 && strcmp(key, name) == 0)
+            chooses |= value[0] != '^' || strstr(value, "ob1") != NULL;
+    fclose(stream);
+    return chooses;
+}
+
+static bool chosen(const char *name) {
+    char variable[64];
+    snprintf(variable, sizeof variable, "OMPI_MCA_%s", name);
+    return getenv(variable) != NULL ||
+           file_chooses(getenv("HOME"), ".openmpi/mca-params.conf", name) ||
+           file_chooses(PDMCC_MPI_SYSCONFDIR, "openmpi-mca-params.conf", name);
+}
+
+static bool has_other_parameter_files(void) {
+    return chosen("mca_base_param_files") || chosen("mca_param_files") ||
+           chosen("mca_base_param_file_prefix") || chosen("mca_base_envar_file_prefix") ||
+           getenv("OPAL_PREFIX") != NULL || getenv("OPAL_SYSCONFDIR") != NULL;
+}
+
+static bool has_fabric(void) {
+    glob_t cards;
+    const bool found = glob("/sys/class/infiniband/*", 0, NULL, &cards) == 0;
+    globfree(&cards);
+    return found;
+}
+
+void shorten_mpi_start(void) {
+    if (has_other_parameter_files())
+        return;
+    const char *ranks = getenv("OMPI_COMM_WORLD_SIZE");
+    const char *ranks_here = getenv("OMPI_COMM_WORLD_LOCAL_SIZE");
+    const bool alone = ranks == NULL && getenv("PMIX_RANK") == NULL && getenv("PMI_RANK") == NULL &&
+                       getenv("SLURM_STEP_ID") == NULL;
+    const bool one_node = ranks != NULL && ranks_here != NULL && strcmp(ranks, ranks_here) == 0;
+    if (alone && !chosen("ess_singleton_isolated"))
+        setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+    if ((alone || one_node) && !has_fabric() && !chosen("pml") && !chosen("mtl"))
+        setenv("OMPI_MCA_pml", "ob1", 0); /* what the probing would end with */
+}
+
+#else
+
+void shorten_mpi_start(void) {
+}
+
+#endif

@@ -1,0 +1,14 @@
+/* Checks on a file to write, made before any long work. */
+#ifndef PDMCC_CLI_OUTPUT_H
+#define PDMCC_CLI_OUTPUT_H
+
+#include "base/options.h"
+
+/* Collective. Refuses a path that is NULL, is an input of `options`, cannot be written, or exists
+ * unless `may_replace`. */
+int output_check(MPI_Comm comm, const Options *options, const char *path, bool may_replace);
+
+/* Whether both paths lead to one existing file. */
+bool same_file(const char *path, const char *other);
+
+#endif
