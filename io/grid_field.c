@@ -47,23 +47,32 @@ static void append_axis(StoreBlock *block, int64_t length, int64_t start, int64_
     block->count[block->rank++] = count;
 }
 
+/* The array's axes are the grid's, but for any of length 1 on either side. */
+static int read_array_box(const Channel *channel, const FileView *view, const Box *box,
+                          double *values) {
+    const ArrayInfo *info = array_info(channel->array);
+    const bool owns = box_volume(box) > 0;
+    int64_t start[ARRAY_MAX_AXES] = {0}, count[ARRAY_MAX_AXES] = {0};
+    for (int i = 0, a = 0; i < info->rank && owns; i++) {
+        while (a < AXES - 1 && view->size[a] == 1)
+            a++;
+        start[i] = info->shape[i] > 1 ? box->start[a] : 0;
+        count[i] = info->shape[i] > 1 ? box->count[a++] : 1;
+    }
+    double unowned[2]; /* an array of one value has no count to say that the block is empty */
+    return array_read(channel->array, start, count, channel->grid->spec.components,
+                      owns ? values : unowned);
+}
+
 static int move_box(const Channel *channel, const FileView *view, const Box *box, double *values) {
+    if (channel->array != NULL)
+        return read_array_box(channel, view, box, values);
     const GridSpec *spec = &channel->grid->spec;
     StoreBlock block = {.type = spec->components == 2 ? STORE_COMPLEX : STORE_REAL};
     if (channel->direction >= 0)
         append_axis(&block, spec->dimension, channel->direction, 1);
     for (int a = AXES - spec->dimension; a < AXES; a++)
-        if (channel->array == NULL || view->size[a] > 1) /* an array has no axes of length 1 */
-            append_axis(&block, view->size[a], box->start[a], box->count[a]);
-    if (box_volume(box) == 0) {
-        memset(block.start, 0, sizeof block.start);
-        memset(block.count, 0, sizeof block.count);
-    }
-    if (channel->array != NULL) {
-        double unowned[2]; /* an array of one value has no count to say that the block is empty */
-        return array_read(channel->array, block.start, block.count, spec->components,
-                          box_volume(box) > 0 ? values : unowned);
-    }
+        append_axis(&block, view->size[a], box->start[a], box->count[a]);
     return channel->writing ? store_write(channel->store, channel->name, &block, values)
                             : store_read(channel->store, channel->name, &block, values);
 }
