@@ -1,7 +1,11 @@
 /* Opening an array, and what its file says about it. */
 #include "io/array_format.h"
 
+#include "base/log.h"
+#include "io/path.h"
+
 #include <inttypes.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -68,10 +72,33 @@ bool array_text(const Array *array, const char *key, char *text, size_t capacity
     return array->format->text != NULL && array->format->text(array, key, text, capacity);
 }
 
-int array_files(const Array *array, const char *paths[ARRAY_MAX_FILES]) {
-    paths[0] = array->path;
-    paths[1] = array->data_path;
-    return array->data_path[0] != '\0' ? 2 : 1;
+int array_source_files(const char *spec, char paths[ARRAY_MAX_FILES][PATH_MAX]) {
+    Array *array = NULL;
+    int count = 0;
+    if (create(MPI_COMM_SELF, spec, &array) == 0) {
+        array->silent = true;
+        if (array_resolve_spec(array) == 0 && array->format->has_data_file)
+            (void)array->format->open(array, NULL);
+        const char *const files[ARRAY_MAX_FILES] = {array->path, array->data_path};
+        for (int i = 0; i < ARRAY_MAX_FILES; i++)
+            if (path_exists(files[i]))
+                snprintf(paths[count++], PATH_MAX, "%s", files[i]);
+    }
+    array_close(array);
+    return count;
+}
+
+void array_warn(const Array *array, const char *format, ...) {
+    static char previous[PATH_BYTES];
+    char text[PATH_BYTES];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    if (array->silent || strcmp(text, previous) == 0)
+        return;
+    memcpy(previous, text, strlen(text) + 1);
+    log_warning(array->comm, "%s: %s", array->path, text);
 }
 
 const char *array_shape_text(const ArrayInfo *info, char text[ARRAY_SHAPE_TEXT]) {

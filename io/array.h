@@ -5,6 +5,8 @@
 
 #include "base/error.h"
 
+#include <limits.h>
+
 enum { ARRAY_MAX_AXES = 8, ARRAY_MAX_FILES = 2, ARRAY_SHAPE_TEXT = 192 };
 
 typedef struct Array Array;
@@ -35,8 +37,8 @@ const ArrayInfo *array_info(const Array *array);
  * the name of its option ("alpha", "bin-size", "arc", ...). False if there is none. */
 bool array_number(const Array *array, const char *key, double *value);
 bool array_text(const Array *array, const char *key, char *text, size_t capacity);
-/* The files behind the array, header first; returns how many. The paths stay the array's. */
-int array_files(const Array *array, const char *paths[ARRAY_MAX_FILES]);
+/* Not collective. The existing files, of any format, that `spec` stands for; returns how many. */
+int array_source_files(const char *spec, char paths[ARRAY_MAX_FILES][PATH_MAX]);
 /* Writes "8x230x180" and returns `text`. */
 const char *array_shape_text(const ArrayInfo *info, char text[ARRAY_SHAPE_TEXT]);
 

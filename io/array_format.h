@@ -7,6 +7,7 @@
 #include "io/element.h"
 
 enum { STORED_MAX_AXES = 32, HEAD_BYTES = 1024, MAX_NUMBERS = 16, PATH_BYTES = 4096 };
+enum { DEFLATE_RATIO = 1032 }; /* the most that zlib can compress by */
 
 /* The array as it lies in the file: slowest axis first, with those of length 1. */
 typedef struct {
@@ -25,14 +26,15 @@ typedef struct {
 
 /* The start of a file, padded with zeros. */
 typedef struct {
-    const char *path;
+    const char *path, *member;
     char bytes[HEAD_BYTES + 1];
 } Head;
 
 /* Only read_together communicates. */
 typedef struct {
     const char *name;
-    bool has_members; /* FILE:NAME means something */
+    bool has_members;   /* FILE:NAME means something */
+    bool has_data_file; /* `open` may set data_path */
     bool (*recognise)(const Head *head);
     /* Fills array->stored from the headers. */
     int (*open)(Array *array, const char *role);
@@ -62,11 +64,12 @@ struct Array {
         const char *key;
         double value;
     } numbers[MAX_NUMBERS];
-    bool reads_together;
-    void *state; /* the format's */
+    bool reads_together, silent;
+    int64_t piece_values; /* if not 0, the most that one `read` is asked for */
+    void *state;          /* the format's */
 };
 
-extern const ArrayFormat npy_format, cfl_format, hdf5_format;
+extern const ArrayFormat npy_format, cfl_format, hdf5_format, matlab_format;
 
 /* Sets path, member and format from array->name. */
 int array_resolve_spec(Array *array);
@@ -74,6 +77,8 @@ int array_resolve_spec(Array *array);
 int array_present(Array *array);
 /* For array_number. `key` must outlive the array. */
 void array_state_number(Array *array, const char *key, double value);
+/* Warns once, however often the file is opened. */
+void array_warn(const Array *array, const char *format, ...) PRINTF_LIKE(2);
 /* The size of the stored values; refuses a shape that is empty or absurd. */
 int stored_bytes(const Array *array, int64_t *bytes);
 

@@ -76,12 +76,12 @@ static void scatter(const Stored *stored, const Block *piece, const int64_t *str
 }
 
 /* Pieces follow each other in the file, so a compressed one is read forwards. */
-static int read_transposed(Array *array, const Block *block, const int64_t *stride,
-                           double *values) {
+static int read_in_pieces(Array *array, const Block *block, const int64_t *stride, double *values) {
     const int rank = array->stored.rank, components = element_components(array->stored.element);
+    const int64_t most = array->piece_values > 0 ? array->piece_values : PIECE_VALUES;
     int64_t extent[STORED_MAX_AXES], pieces[STORED_MAX_AXES], volume = 1;
     for (int s = rank - 1; s >= 0; s--) {
-        extent[s] = PetscMin(block->count[s], PIECE_VALUES / volume);
+        extent[s] = PetscMin(block->count[s], most / volume);
         pieces[s] = (block->count[s] + extent[s] - 1) / extent[s];
         volume *= extent[s];
     }
@@ -114,12 +114,12 @@ static int read_here(Array *array, const int64_t *start, const int64_t *count, i
     int64_t stride[STORED_MAX_AXES] = {0};
     const int located = locate(array, start, count, &block, stride);
     const int64_t volume = block_volume(&block, array->stored.rank);
-    const bool in_order = keeps_stored_order(array);
-    if (in_order && array->reads_together)
+    const bool direct = keeps_stored_order(array) && array->piece_values == 0;
+    if (direct && array->reads_together)
         TRY(array->format->read_together(array, &block, values));
     else if (volume > 0)
-        TRY(in_order ? array->format->read(array, &block, values)
-                     : read_transposed(array, &block, stride, values));
+        TRY(direct ? array->format->read(array, &block, values)
+                   : read_in_pieces(array, &block, stride, values));
     if (components == 2 && !array->info.is_complex)
         for (int64_t i = volume - 1; i >= 0; i--) {
             values[2 * i] = values[i];

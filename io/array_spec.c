@@ -8,7 +8,8 @@
 #include <string.h>
 
 /* Those that know their content come before those that go by the extension. */
-static const ArrayFormat *const formats[] = {&npy_format, &hdf5_format, &cfl_format, NULL};
+static const ArrayFormat *const formats[] = {&npy_format, &hdf5_format, &matlab_format, &cfl_format,
+                                             NULL};
 
 /* A path may hold colons itself, so the longest prefix that exists is the file. */
 static void split_spec(Array *array) {
@@ -54,7 +55,7 @@ static int refuse_format(const Head *head) {
 
 int array_resolve_spec(Array *array) {
     split_spec(array);
-    Head head = {.path = array->path};
+    Head head = {.path = array->path, .member = array->member};
     int64_t length;
     TRY(file_read_start(array->path, head.bytes, sizeof head.bytes, &length));
     if (length == 0)

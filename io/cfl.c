@@ -99,5 +99,9 @@ static int open_cfl(Array *array, const char *role) {
     return 0;
 }
 
-const ArrayFormat cfl_format = {
-    .name = "BART", .recognise = recognise, .open = open_cfl, .read = raw_read, .close = raw_close};
+const ArrayFormat cfl_format = {.name = "BART",
+                                .has_data_file = true,
+                                .recognise = recognise,
+                                .open = open_cfl,
+                                .read = raw_read,
+                                .close = raw_close};
