@@ -1,0 +1,156 @@
+/* Sparse Cholesky (CHOLMOD on one rank, MUMPS on several) or conjugate gradients with algebraic
+ * multigrid, behind one KSP. */
+#include "decomp/mesh_system.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+enum { ELEMENT_ENTRIES = CELL_CORNERS * CELL_CORNERS, MULTIGRID_STEPS = 500 };
+static const double LARGEST_FACTORED = 1e6; /* nodes */
+/* Electrode currents are small differences of the potentials. */
+static const double MULTIGRID_TOLERANCE = 1e-13;
+
+bool mesh_system_is_direct(LinearSolver kind, double total_nodes) {
+    return kind == LINEAR_AUTO ? total_nodes <= LARGEST_FACTORED : kind == LINEAR_DIRECT;
+}
+
+static int set_pattern(MeshSystem *system) {
+    const Mesh *mesh = system->mesh;
+    const size_t entries = (size_t)mesh->space.sites * ELEMENT_ENTRIES;
+    PetscInt *rows = allocate(2 * entries, sizeof *rows);
+    int status = agree(mesh->space.comm, rows == NULL ? PDMCC_FAILURE : 0);
+    if (status == 0) {
+        PetscInt *columns = rows + entries;
+        for (size_t e = 0; e < entries; e++) {
+            const PetscInt *node = mesh->cell[e / ELEMENT_ENTRIES].node;
+            rows[e] = mesh->row[node[e / CELL_CORNERS % CELL_CORNERS]];
+            columns[e] = mesh->row[node[e % CELL_CORNERS]];
+        }
+        status = MatSetPreallocationCOO(system->matrix, (PetscCount)entries, rows, columns);
+    }
+    free(rows);
+    return status;
+}
+
+static int create_matrix(MeshSystem *system) {
+    const Space *space = &system->mesh->space;
+    TRY(MatCreate(space->comm, &system->matrix));
+    TRY(MatSetSizes(system->matrix, space->nodes, space->nodes, PETSC_DETERMINE, PETSC_DETERMINE));
+    TRY(MatSetType(system->matrix, MATAIJ));
+    TRY(set_pattern(system));
+    TRY(MatSetOption(system->matrix, MAT_SPD, PETSC_TRUE));
+    return MatSetOption(system->matrix, MAT_SPD_ETERNAL, PETSC_TRUE);
+}
+
+/* Sets an option that has no function of its own, unless the user has. */
+static int suggest_option(const char *prefix, const char *name, const char *value) {
+    char option[128];
+    PetscBool given;
+    snprintf(option, sizeof option, "-%s%s", prefix, name);
+    TRY(PetscOptionsHasName(NULL, NULL, option, &given));
+    return given ? 0 : PetscOptionsSetValue(NULL, option, value);
+}
+
+static int can_factor(Mat matrix, MatSolverType package, bool *available) {
+    PetscBool found;
+    TRY(MatGetFactorAvailable(matrix, package, MAT_FACTOR_CHOLESKY, &found));
+    *available = found;
+    return 0;
+}
+
+static int choose_cholesky(MeshSystem *system, PC pc, const char *prefix) {
+    bool cholmod, mumps;
+    TRY(can_factor(system->matrix, MATSOLVERCHOLMOD, &cholmod));
+    TRY(can_factor(system->matrix, MATSOLVERMUMPS, &mumps));
+    TRY(KSPSetType(system->ksp, KSPPREONLY));
+    if (!cholmod && !mumps) { /* each rank factors the whole matrix */
+        TRY(PCSetType(pc, PCREDUNDANT));
+        return 0;
+    }
+    TRY(PCSetType(pc, PCCHOLESKY));
+    TRY(PCFactorSetMatSolverType(pc, cholmod ? MATSOLVERCHOLMOD : MATSOLVERMUMPS));
+    /* The supernodes of a plane mesh are too small to repay their threads and BLAS calls. */
+    return cholmod ? suggest_option(prefix, "mat_cholmod_factor", "simplicial") : 0;
+}
+
+static int choose_multigrid(MeshSystem *system, PC pc) {
+    TRY(KSPSetType(system->ksp, KSPCG));
+    TRY(KSPSetTolerances(system->ksp, MULTIGRID_TOLERANCE, 0, PETSC_DEFAULT, MULTIGRID_STEPS));
+#if defined(PETSC_HAVE_HYPRE)
+    return PCSetType(pc, PCHYPRE);
+#else
+    return PCSetType(pc, PCGAMG);
+#endif
+}
+
+static int create_ksp(MeshSystem *system, LinearSolver kind, const char *prefix) {
+    const Space *space = &system->mesh->space;
+    PC pc;
+    TRY(KSPCreate(space->comm, &system->ksp));
+    TRY(KSPSetOptionsPrefix(system->ksp, prefix));
+    TRY(KSPSetOperators(system->ksp, system->matrix, system->matrix));
+    TRY(KSPGetPC(system->ksp, &pc));
+    TRY(mesh_system_is_direct(kind, (double)space->total_nodes)
+            ? choose_cholesky(system, pc, prefix)
+            : choose_multigrid(system, pc));
+    TRY(KSPSetErrorIfNotConverged(system->ksp, PETSC_TRUE));
+    return KSPSetFromOptions(system->ksp);
+}
+
+int mesh_system_create(const Mesh *mesh, LinearSolver kind, const char *prefix, int width,
+                       MeshSystem *system) {
+    const Space *space = &mesh->space;
+    *system = (MeshSystem){.mesh = mesh, .width = width};
+    system->element = allocate(space->sites, sizeof *system->element);
+    TRY(agree(space->comm, system->element == NULL ? PDMCC_FAILURE : 0));
+    TRY(create_matrix(system));
+    TRY(MatCreateDense(space->comm, space->nodes, PETSC_DECIDE, PETSC_DETERMINE, width, NULL,
+                       &system->sources));
+    TRY(MatAssemblyBegin(system->sources, MAT_FINAL_ASSEMBLY));
+    TRY(MatAssemblyEnd(system->sources, MAT_FINAL_ASSEMBLY));
+    TRY(MatDuplicate(system->sources, MAT_DO_NOT_COPY_VALUES, &system->solutions));
+    return create_ksp(system, kind, prefix);
+}
+
+void mesh_system_destroy(MeshSystem *system) {
+    (void)KSPDestroy(&system->ksp);
+    (void)MatDestroy(&system->matrix);
+    (void)MatDestroy(&system->sources);
+    (void)MatDestroy(&system->solutions);
+    free(system->element);
+    *system = (MeshSystem){0};
+}
+
+int mesh_system_factor(MeshSystem *system) {
+    TRY(MatSetValuesCOO(system->matrix, (const double *)system->element, INSERT_VALUES));
+    return KSPSetUp(system->ksp);
+}
+
+int mesh_system_solve(MeshSystem *system, Vec source, Vec solution) {
+    return KSPSolve(system->ksp, source, solution);
+}
+
+int mesh_system_set_sources(MeshSystem *system, const NodeRows *rows) {
+    const size_t nodes = system->mesh->space.nodes, width = system->width;
+    double *columns;
+    TRY(MatDenseGetArrayWrite(system->sources, &columns));
+    for (size_t i = 0; i < nodes; i++)
+        for (size_t a = 0; a < width; a++)
+            columns[a * nodes + i] = rows->values[i * width + a];
+    return MatDenseRestoreArrayWrite(system->sources, &columns);
+}
+
+int mesh_system_solve_all(MeshSystem *system) {
+    return KSPMatSolve(system->ksp, system->sources, system->solutions);
+}
+
+int mesh_system_get_solutions(MeshSystem *system, NodeRows *rows) {
+    const size_t nodes = system->mesh->space.nodes, width = system->width;
+    const double *columns;
+    TRY(MatDenseGetArrayRead(system->solutions, &columns));
+    for (size_t i = 0; i < nodes; i++)
+        for (size_t a = 0; a < width; a++)
+            rows->values[i * width + a] = columns[a * nodes + i];
+    TRY(MatDenseRestoreArrayRead(system->solutions, &columns));
+    return mesh_fill_ghosts(system->mesh, rows);
+}

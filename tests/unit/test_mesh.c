@@ -1,0 +1,272 @@
+/* The disc mesher, and a partitioned mesh as a space with levels. */
+#include "base/random.h"
+#include "decomp/mesh_system.h"
+#include "support/check.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+static const Disc DISC = {.radius = 2, .electrodes = 8, .width = 0.6, .first_angle = 90};
+
+static int create_disc(MPI_Comm comm, int refinements, Mesh **mesh) {
+    BaseMesh base;
+    TRY(base_mesh_disc(&DISC, 0.3, &base));
+    TRY(mesh_create(comm, &base, refinements, mesh));
+    base_mesh_clear(&base);
+    return 0;
+}
+
+static int plane_field(const Mesh *mesh, double along_x, double along_y, Vec *x) {
+    double *values;
+    TRY(space_create_field(&mesh->space, FIELD_PRIMAL, x));
+    TRY(VecGetArray(*x, &values));
+    for (PetscInt i = 0; i < mesh->space.nodes; i++)
+        values[i] = 1 + along_x * mesh->point[i][0] + along_y * mesh->point[i][1];
+    return VecRestoreArray(*x, &values);
+}
+
+static void check_electrodes(const Disc *disc, const BaseMesh *base) {
+    for (int e = 0; e < disc->electrodes; e++) {
+        const double angle = disc->first_angle * M_PI / 180 +
+                             (disc->clockwise ? -2 : 2) * M_PI * e / disc->electrodes;
+        double length = 0, sideways = 0, outwards = 0;
+        for (const BaseFacet *facet = base->facet; facet < base->facet + base->facets; facet++) {
+            const double *a = base->point[facet->node[0]], *b = base->point[facet->node[1]];
+            const double step = facet->electrode == e ? hypot(a[0] - b[0], a[1] - b[1]) : 0;
+            length += step;
+            sideways += step * ((a[1] + b[1]) * cos(angle) - (a[0] + b[0]) * sin(angle));
+            outwards += step * (a[0] * cos(angle) + a[1] * sin(angle));
+        }
+        CHECK_NEAR(length, disc->width, 1e-3 * disc->width);
+        CHECK_NEAR(sideways, 0, 1e-10 * disc->radius * length);
+        CHECK(outwards > 0);
+    }
+}
+
+static int any_disc_is_covered_once(void) {
+    for (uint64_t trial = 0; trial < 40; trial++) {
+        Disc disc = {.radius = exp(3 * random_normal(1, 0, trial)),
+                     .electrodes = 2 + (int)(127 * pow(random_uniform(1, 1, trial), 2)),
+                     .first_angle = 360 * random_uniform(1, 2, trial),
+                     .clockwise = trial % 2 == 1};
+        const double covered = trial < 4 ? 0.001 : trial < 8 ? 0.99 : random_uniform(1, 3, trial);
+        disc.width = covered * 2 * M_PI * disc.radius / disc.electrodes;
+        BaseMesh base;
+        TRY(base_mesh_disc(&disc, 1, &base));
+        double area = 0;
+        for (PetscInt c = 0; c < base.cells; c++) {
+            const PetscInt *node = base.cell[c];
+            const double part =
+                triangle_area(base.point[node[0]], base.point[node[1]], base.point[node[2]]);
+            CHECK(part > 0);
+            area += part;
+        }
+        CHECK_NEAR(area / (disc.radius * disc.radius), M_PI, 2e-3);
+        check_electrodes(&disc, &base);
+        const BaseMesh before = base;
+        TRY(base_mesh_tidy(&base, "disc"));
+        CHECK(base.nodes == before.nodes && base.cells == before.cells);
+        CHECK(base.facets == before.facets && base.electrodes == disc.electrodes);
+        base_mesh_clear(&base);
+    }
+    return 0;
+}
+
+static int apply_gradient(void *space, Vec x, Vec y) {
+    return ((Space *)space)->ops->gradient(space, x, y);
+}
+
+static int apply_adjoint(void *space, Vec y, Vec x) {
+    return ((Space *)space)->ops->adjoint(space, y, x);
+}
+
+static int gradient_is_exact_for_planes(void) {
+    Mesh *mesh;
+    Vec x, y;
+    double variation, sum;
+    TRY(create_disc(PETSC_COMM_WORLD, 1, &mesh));
+    TRY(plane_field(mesh, 3, -4, &x));
+    TRY(space_create_field(&mesh->space, FIELD_DUAL, &y));
+    TRY(mesh_total_variation(mesh, x, &variation));
+    TRY(apply_gradient(mesh, x, y));
+    TRY(VecSum(y, &sum));
+    CHECK_NEAR(mesh->volume, 4 * M_PI, 0.05);
+    CHECK_NEAR(variation, 5 * mesh->volume, 1e-11);
+    CHECK_NEAR(sum, -mesh->volume, 1e-11);
+    TRY(check_adjoint(mesh, apply_gradient, apply_adjoint, x, y));
+    TRY(VecDestroy(&x));
+    TRY(VecDestroy(&y));
+    mesh_destroy(mesh);
+    return 0;
+}
+
+/* The largest eigenvalue of K*K, or if `scaled` of coupling⁻¹ K* site_scale K. */
+static int power_method(Space *space, bool scaled, double *eigenvalue) {
+    Vec x, y;
+    TRY(space_create_field(space, FIELD_PRIMAL, &x));
+    TRY(space_create_field(space, FIELD_DUAL, &y));
+    TRY(fill_normal(x, 1));
+    for (int step = 0; step < 60; step++) {
+        const double *scale;
+        double *planes;
+        TRY(apply_gradient(space, x, y));
+        TRY(VecGetArrayRead(space->site_scale, &scale));
+        TRY(VecGetArray(y, &planes));
+        for (PetscInt i = 0; scaled && i < MESH_DIMENSION * space->sites; i++)
+            planes[i] *= scale[i % space->sites];
+        TRY(VecRestoreArray(y, &planes));
+        TRY(VecRestoreArrayRead(space->site_scale, &scale));
+        TRY(apply_adjoint(space, y, x));
+        if (scaled)
+            TRY(VecPointwiseDivide(x, x, space->coupling));
+        TRY(VecNormalize(x, eigenvalue));
+    }
+    TRY(VecDestroy(&x));
+    return VecDestroy(&y);
+}
+
+static int step_bounds_hold_and_are_close(void) {
+    Mesh *mesh;
+    double plain, scaled;
+    TRY(create_disc(PETSC_COMM_WORLD, 1, &mesh));
+    TRY(power_method(&mesh->space, false, &plain));
+    TRY(power_method(&mesh->space, true, &scaled));
+    CHECK(plain <= mesh->space.norm_squared && plain > 0.5 * mesh->space.norm_squared);
+    CHECK(scaled <= 1 && scaled > 0.5);
+    mesh_destroy(mesh);
+    return 0;
+}
+
+typedef struct {
+    Transfer *transfer;
+    FieldKind kind;
+} Move;
+
+static int move_up(void *context, Vec coarse, Vec fine) {
+    const Move *move = context;
+    return move->transfer->ops->prolong(move->transfer, move->kind, coarse, fine);
+}
+
+static int move_down(void *context, Vec fine, Vec coarse) {
+    const Move *move = context;
+    return move->transfer->ops->restrict_sum(move->transfer, move->kind, fine, coarse);
+}
+
+static int check_levels(Mesh *mesh) {
+    Transfer *transfer;
+    Vec fine[2], coarse[2], direct;
+    TRY(mesh->space.ops->coarsen(&mesh->space, STENCIL_PAPER, &transfer));
+    Move moves[2] = {{transfer, FIELD_PRIMAL}, {transfer, FIELD_DUAL}};
+    for (int k = 0; k < 2; k++) {
+        TRY(space_create_field(transfer->fine, moves[k].kind, &fine[k]));
+        TRY(space_create_field(transfer->coarse, moves[k].kind, &coarse[k]));
+        TRY(check_adjoint(&moves[k], move_up, move_down, coarse[k], fine[k]));
+    }
+    double variation[2], error;
+    TRY(VecDuplicate(coarse[1], &direct));
+    TRY(fill_normal(coarse[0], 5));
+    TRY(apply_gradient(transfer->coarse, coarse[0], direct));
+    TRY(move_up(&moves[0], coarse[0], fine[0]));
+    TRY(apply_gradient(transfer->fine, fine[0], fine[1]));
+    TRY(move_down(&moves[1], fine[1], coarse[1]));
+    TRY(VecAXPY(direct, -1, coarse[1]));
+    TRY(VecNorm(direct, NORM_INFINITY, &error));
+    TRY(mesh_total_variation(mesh, fine[0], &variation[0]));
+    TRY(mesh_total_variation(mesh->coarser, coarse[0], &variation[1]));
+    CHECK_NEAR(error, 0, 1e-13);
+    CHECK_NEAR(variation[0], variation[1], 1e-12 * variation[1]);
+    for (int k = 0; k < 2; k++) {
+        TRY(VecDestroy(&fine[k]));
+        TRY(VecDestroy(&coarse[k]));
+    }
+    transfer->ops->destroy(transfer);
+    return VecDestroy(&direct);
+}
+
+static int coarse_gradient_is_galerkin(void) {
+    Mesh *mesh;
+    Transfer *none;
+    TRY(create_disc(PETSC_COMM_WORLD, 2, &mesh));
+    TRY(check_levels(mesh));
+    TRY(check_levels(mesh->coarser));
+    TRY(mesh->space.ops->coarsen(&mesh->coarser->coarser->space, STENCIL_PAPER, &none));
+    CHECK(none == NULL);
+    mesh_destroy(mesh);
+    return 0;
+}
+
+static int numbers_ignore_the_partition(void) {
+    Mesh *shared, *whole;
+    TRY(create_disc(PETSC_COMM_WORLD, 2, &shared));
+    TRY(create_disc(PETSC_COMM_SELF, 2, &whole));
+    CHECK(whole->space.nodes == shared->space.total_nodes);
+    CHECK(whole->space.sites == shared->space.total_sites);
+    PetscInt *cell_at;
+    ALLOCATE(cell_at, whole->space.sites);
+    for (PetscInt c = 0; c < whole->space.sites; c++)
+        cell_at[whole->cell_number[c]] = c;
+    for (PetscInt c = 0; c < shared->space.sites; c++)
+        for (int k = 0; k < CELL_CORNERS; k++) {
+            const PetscInt here = shared->cell[c].node[k];
+            const PetscInt there = whole->cell[cell_at[shared->cell_number[c]]].node[k];
+            CHECK(shared->node_number[here] == whole->node_number[there]);
+            CHECK(shared->point[here][0] == whole->point[there][0]);
+            CHECK(shared->point[here][1] == whole->point[there][1]);
+        }
+    free(cell_at);
+    mesh_destroy(shared);
+    mesh_destroy(whole);
+    return 0;
+}
+
+/* Solves M x = ∫φ, whose answer is 1. */
+static int check_mass_system(Mesh *mesh, LinearSolver kind) {
+    MeshSystem system;
+    Vec x;
+    double error;
+    TRY(mesh_system_create(mesh, kind, "test_", 1, &system));
+    for (PetscInt c = 0; c < mesh->space.sites; c++)
+        for (int j = 0; j < CELL_CORNERS; j++)
+            for (int k = 0; k < CELL_CORNERS; k++)
+                system.element[c][j][k] = mesh->cell[c].volume * (1 + (j == k)) / 12;
+    TRY(VecDuplicate(mesh->mass, &x));
+    TRY(mesh_system_factor(&system));
+    TRY(mesh_system_solve(&system, mesh->mass, x));
+    TRY(VecShift(x, -1));
+    TRY(VecNorm(x, NORM_INFINITY, &error));
+    CHECK_NEAR(error, 0, 1e-10);
+    mesh_system_destroy(&system);
+    return VecDestroy(&x);
+}
+
+static int a_rank_may_own_nothing(void) {
+    double points[][2] = {{0, 0}, {1, 0}, {0, 1}, {1, 1}};
+    PetscInt cells[][3] = {{0, 1, 2}, {1, 3, 2}};
+    BaseFacet facets[] = {{{0, 1}, 0}, {{2, 3}, 1}};
+    const BaseMesh base = {4, 2, 2, 2, points, cells, facets};
+    Mesh *mesh;
+    TRY(mesh_create(PETSC_COMM_WORLD, &base, 2, &mesh));
+    CHECK(mesh->space.total_nodes == 25 && mesh_refined_nodes(&base, 2) == 25);
+    CHECK_NEAR(mesh->volume, 1, 1e-14);
+    double length = 0;
+    for (PetscInt f = 0; f < mesh->facets; f++)
+        length += mesh->facet[f].electrode == 1 ? mesh->facet[f].area : 0;
+    TRY(MPI_Allreduce(MPI_IN_PLACE, &length, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
+    CHECK_NEAR(length, 1, 1e-14);
+    TRY(check_levels(mesh));
+    TRY(check_mass_system(mesh, LINEAR_DIRECT));
+    TRY(check_mass_system(mesh, LINEAR_MULTIGRID));
+    mesh_destroy(mesh);
+    return 0;
+}
+
+int main(int argc, char **argv) {
+    const Case cases[] = {CASE(any_disc_is_covered_once),
+                          CASE(gradient_is_exact_for_planes),
+                          CASE(step_bounds_hold_and_are_close),
+                          CASE(coarse_gradient_is_galerkin),
+                          CASE(numbers_ignore_the_partition),
+                          CASE(a_rank_may_own_nothing),
+                          {0}};
+    return run_cases(argc, argv, cases);
+}
