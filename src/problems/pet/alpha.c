@@ -1,0 +1,99 @@
+/* The default α, in proportion to the noise that the counts put into the gradient of E.
+ *
+ * With variance φm in a bin (φ = 1 for counts), V views and bins of width w, that noise has a
+ * standard deviation near p² √(φ V f² / (m w ℓ)) in an average over ℓ × ℓ of the image, where p is
+ * the pixel size. The total variation flattens it if α/p is that times ℓ/p². */
+#include "problems/pet/scan.h"
+
+#include <math.h>
+#include <stdio.h>
+
+enum { TRIMMING_ROUNDS = 6 };
+/* Squared differences above this many variances are edges rather than noise. */
+static const double OUTLIER = 10;
+/* Rounding and the pixel grid disturb even noiseless data by about this share. */
+static const double LEAST_RELATIVE_NOISE = 2e-3;
+
+/* Whether bin i and its two neighbours are in one view and all see the image. */
+static bool is_interior(const Scan *scan, int64_t i) {
+    const int64_t bin = i % scan->scanner->bins;
+    const double *f = scan->factors;
+    return bin > 0 && bin + 1 < scan->scanner->bins && f[i - 1] > 0 && f[i] > 0 && f[i + 1] > 0;
+}
+
+/* φ, from the second differences of the corrected counts along the bins over their variances. */
+static int estimate_dispersion(const Scan *scan, double *dispersion) {
+    static const double stencil[3] = {1, -2, 1};
+    double *scores = scan->work;
+    for (int64_t i = 0; i < scan->bins; i++) {
+        double difference = 0, variance = 0;
+        for (int64_t k = i - 1; k <= i + 1 && is_interior(scan, i); k++) {
+            const double weight = stencil[k - i + 1] * scan->factors[i] / scan->factors[k];
+            difference += weight * (scan->counts[k] - scan->background[k]);
+            variance += weight * weight * scan->counts[k];
+        }
+        scores[i] = variance > 0 ? difference * difference / variance : INFINITY;
+    }
+    *dispersion = INFINITY;
+    for (int round = 0; round<TRIMMING_ROUNDS && * dispersion> 0; round++) {
+        double sums[2] = {0};
+        for (int64_t i = 0; i < scan->bins; i++) {
+            if (scores[i] < OUTLIER * *dispersion) {
+                sums[0] += scores[i];
+                sums[1]++;
+            }
+        }
+        TRY(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, scan->comm));
+        *dispersion = sums[1] > 0 ? sums[0] / sums[1] : 0;
+    }
+    return 0;
+}
+
+/* Means over the bins, weighted by their counts so that the air around the object is left out. */
+typedef struct {
+    double counts, factor, width;
+} TypicalBin;
+
+static int find_typical_bin(const Scan *scan, TypicalBin *bin) {
+    enum { WEIGHT, FACTOR, WIDTH, PAIR_WEIGHT, PAIR_COUNTS, LIVE, SUMS };
+    const double *b = scan->counts, *edges = scan->scanner->edges;
+    double sums[SUMS] = {0};
+    for (int64_t i = 0; i < scan->bins; i++) {
+        const int64_t k = i % scan->scanner->bins;
+        if (scan->factors[i] == 0)
+            continue;
+        sums[LIVE]++;
+        sums[WEIGHT] += b[i];
+        sums[FACTOR] += b[i] * scan->factors[i];
+        sums[WIDTH] += b[i] * (edges[k + 1] - edges[k]);
+        if (is_interior(scan, i)) { /* a neighbour's noise is independent of the weight's */
+            sums[PAIR_WEIGHT] += b[i];
+            sums[PAIR_COUNTS] += b[i] * b[i + 1];
+        }
+    }
+    TRY(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPI_DOUBLE, MPI_SUM, scan->comm));
+    const double paired = sums[PAIR_WEIGHT] > 0 ? sums[PAIR_COUNTS] / sums[PAIR_WEIGHT] : 0;
+    *bin = (TypicalBin){fmax(paired, sums[WEIGHT] / sums[LIVE]), sums[FACTOR] / sums[WEIGHT],
+                        sums[WIDTH] / sums[WEIGHT]};
+    return 0;
+}
+
+int scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t capacity) {
+    if (scan->level == 0) {
+        *alpha = 1;
+        (void)snprintf(reason, capacity, "without counts, every value gives the same image");
+        return 0;
+    }
+    TypicalBin bin;
+    double dispersion;
+    TRY(find_typical_bin(scan, &bin));
+    TRY(estimate_dispersion(scan, &dispersion));
+    const double noise = fmax(sqrt(dispersion / bin.counts), LEAST_RELATIVE_NOISE);
+    const double views = (double)scan->scanner->views;
+    *alpha = scan->slice.pixel_size * bin.factor * sqrt(views) * noise;
+    (void)snprintf(reason, capacity,
+                   "from %.0f views with %.2g %% noise in a typical bin, which holds %.3g with a "
+                   "variance of %.3g times that",
+                   views, 100 * noise, bin.counts, dispersion);
+    return 0;
+}

@@ -1,0 +1,161 @@
+/* pdmcc pet: min Σ m − b + b log(b/m) + α TV(x) over x ≥ 0, with m = factors ⊙ Ax + background. */
+#include "problems/pet/poisson.h"
+#include "problems/pet/simulate.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static const OptionSpec pet_options[] = {
+    {"background", TAKES_INPUT_OR_NUMBER, "F|NUMBER", NULL,
+     "mean randoms and scatter in each bin, or in all (0)"},
+    {"factors", TAKES_INPUT, "F", NULL, "each bin's efficiency, 0 in detector gaps (1)"},
+    {"attenuation", TAKES_INPUT, "F", NULL,
+     "an image of mu: per cm if it states its pixel size, else per unit of length"},
+    {"clip-negative", TAKES_NOTHING, NULL, NULL, "set negative input values to 0"},
+    {"size", TAKES_SIZE, "N", NULL, "pixels a side, or ROWSxCOLUMNS (the number of bins)"},
+    {"pixel-size", TAKES_POSITIVE, "L", NULL, "the side of a pixel (the bin size)"},
+    {"slice-thickness", TAKES_POSITIVE, "L", NULL, "from one slice to the next (the pixel size)"},
+    {"bin-size", TAKES_POSITIVE, "L", NULL, "from one bin to the next (1)"},
+    {"centre", TAKES_REAL, "BIN", NULL, "the bin on the axis, counted from 0 (the middle)"},
+    {"first-angle", TAKES_REAL, "DEG", NULL, "the angle of view 0 (0)"},
+    {"arc", TAKES_REAL, "DEG", NULL, "the angle that the views divide, with its sign (180)"},
+    {"ring-radius", TAKES_NONNEGATIVE, "L", NULL,
+     "of the detectors, for data without arc correction"},
+    {"bin-positions", TAKES_INPUT, "F", NULL, "each bin's signed distance from the axis"},
+    {0}};
+
+typedef struct {
+    Poisson term; /* first, so that this is the solver's context too */
+    Geometry geometry;
+    Grid *grid;
+} Pet;
+
+static int outline_of(const Geometry *geometry, int ranks, Outline *outline) {
+    *outline = (Outline){.grid = geometry_grid(geometry, ranks), .has_splitting = true};
+    Partition partition = {0};
+    const int status = partition_create(&outline->grid, ranks, &partition);
+    for (int rank = 0; rank < ranks && status == 0; rank++) {
+        const Box box = partition_box(&partition, rank);
+        const Box block = sinogram_block(&geometry->scanner, &partition, rank);
+        double pixels = 1, bins = 1; /* not in integers, which a false header could overflow */
+        for (int axis = 0; axis < AXES; axis++) {
+            pixels *= (double)box.count[axis];
+            bins *= (double)block.count[axis];
+        }
+        const double bytes =
+            sizeof(double) * (pixels + (SCAN_ARRAYS + POISSON_ARRAYS) * bins) +
+            projector_bytes(&geometry->scanner, &geometry->slice, &partition, rank);
+        outline->rank_bytes = fmax(outline->rank_bytes, bytes);
+    }
+    partition_destroy(&partition);
+    return status;
+}
+
+static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *outline) {
+    Array *sinogram = NULL;
+    Geometry geometry = {0};
+    int status = array_open(comm, options_operand(options), "sinogram", &sinogram);
+    if (status == 0)
+        status = geometry_read(comm, options, sinogram, &geometry);
+    if (status == 0)
+        status = agree(comm, outline_of(&geometry, ranks, outline));
+    geometry_release(&geometry);
+    array_close(sinogram);
+    return status;
+}
+
+static int choose_alpha(const Scan *scan, const Options *options, const Array *sinogram,
+                        Instance *instance) {
+    double *alpha = &instance->problem.alpha;
+    if (option_list(options, "alpha", alpha, 1) > 0)
+        return 0;
+    if (!array_number(sinogram, "alpha", alpha))
+        return scan_default_alpha(scan, alpha, instance->alpha_reason,
+                                  sizeof instance->alpha_reason);
+    if (!(*alpha > 0 && isfinite(*alpha)))
+        return BAD_INPUT("%s: its alpha is %g; give --alpha", array_info(sinogram)->name, *alpha);
+    (void)snprintf(instance->alpha_reason, sizeof instance->alpha_reason, "from the problem file");
+    return 0;
+}
+
+static void describe(const Pet *pet, Instance *instance) {
+    const Geometry *geometry = &pet->geometry;
+    char slices[32] = "";
+    if (geometry->slices > 1)
+        (void)snprintf(slices, sizeof slices, "%lldx", (long long)geometry->slices);
+    (void)snprintf(instance->description, sizeof instance->description,
+                   "%s%lldx%lld pixels of %.4g, %lld views of %lld bins, %.6g counts", slices,
+                   (long long)geometry->slice.rows, (long long)geometry->slice.columns,
+                   geometry->slice.pixel_size, (long long)geometry->scanner.views,
+                   (long long)geometry->scanner.bins, pet->term.scan.total_counts);
+}
+
+static int load_from(MPI_Comm comm, const Options *options, Array *sinogram, Instance *instance) {
+    Pet *pet = instance->problem.context;
+    const Geometry *geometry = &pet->geometry;
+    Poisson *term = &pet->term;
+    int ranks;
+    TRY(MPI_Comm_size(comm, &ranks));
+    TRY(geometry_read(comm, options, sinogram, &pet->geometry));
+    const GridSpec spec = geometry_grid(geometry, ranks);
+    TRY(grid_create(comm, &spec, &pet->grid));
+    instance->grid = pet->grid;
+    instance->problem.space = &pet->grid->space;
+    TRY(poisson_create(pet->grid, &geometry->scanner, &geometry->slice, term));
+    TRY(scan_read(&term->scan, options, geometry, sinogram, term->splitting.curvature));
+    TRY(choose_alpha(&term->scan, options, sinogram, instance));
+    poisson_pose(term, &instance->problem);
+    describe(pet, instance);
+    return 0;
+}
+
+static int save(void *context, Store *store) {
+    return poisson_save(context, store);
+}
+
+static int restore(void *context, Store *store) {
+    return poisson_restore(context, store);
+}
+
+static void set_alpha(void *context, double alpha) {
+    ((Poisson *)context)->alpha = alpha;
+}
+
+static void destroy(void *context) {
+    Pet *pet = context;
+    if (pet == NULL)
+        return;
+    poisson_release(&pet->term);
+    grid_destroy(pet->grid);
+    geometry_release(&pet->geometry);
+    free(pet);
+}
+
+static int load(MPI_Comm comm, const Options *options, Instance *instance) {
+    instance->save = save;
+    instance->restore = restore;
+    instance->set_alpha = set_alpha;
+    instance->destroy = destroy;
+    instance->problem.context = allocate(1, sizeof(Pet));
+    TRY(agree(comm, instance->problem.context != NULL ? 0 : PDMCC_FAILURE));
+    Array *sinogram = NULL;
+    int status = array_open(comm, options_operand(options), "sinogram", &sinogram);
+    if (status == 0)
+        status = load_from(comm, options, sinogram, instance);
+    array_close(sinogram);
+    return status;
+}
+
+const Modality pet_modality = {
+    .name = "pet",
+    .operand = "SINOGRAM",
+    .summary = "reconstruct an emission image or volume from Poisson counts",
+    .examples = "pdmcc pet sinogram.hs -o out.h5\n"
+                "pdmcc pet prompts.npy -o out.h5 --bin-size 2.09 --factors norm.npy "
+                "--background randoms.npy\n",
+    .options = pet_options,
+    .simulate_options = pet_simulate_options,
+    .outline = outline,
+    .load = load,
+    .simulate = pet_simulate};

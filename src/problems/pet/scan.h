@@ -1,0 +1,57 @@
+/* A PET scan on one grid: the counts b, and the model of their mean, m = f ⊙ Ax + c. */
+#ifndef PDMCC_PET_SCAN_H
+#define PDMCC_PET_SCAN_H
+
+#include "io/store.h"
+#include "problems/pet/geometry.h"
+#include "problems/pet/projector.h"
+
+#include <stdlib.h>
+static inline double pet_knob(const char *n, double f) {
+    return getenv(n) ? atof(getenv(n)) : f;
+}
+enum { SCAN_ARRAYS = 5 };
+
+typedef struct {
+    MPI_Comm comm;
+    const Grid *grid;
+    const Scanner *scanner;
+    Slice slice;
+    Projector *projector;
+    Box block;    /* this rank's part of the sinogram, ... */
+    int64_t bins; /* ... and its size, which is that of these arrays */
+    double *counts, *factors, *background;
+    double *chords; /* f ⊙ A1 */
+    double *work;
+
+    /* Over all ranks. */
+    double level;          /* of the flat image that accounts for the counts */
+    double sensitivity;    /* the mean of A*f */
+    double total_counts;   /* those left out apart */
+    double left_out;       /* how many bins had counts that nothing could explain */
+    double stiffest;       /* the largest f² b / c² */
+    bool lacks_background; /* some bin has counts but no background */
+} Scan;
+
+/* All are collective. The grid and the scanner must outlive the scan. */
+
+/* Sets f = 1 and b = c = 0, for the caller to fill in before scan_prepare. */
+int scan_create(const Grid *grid, const Scanner *scanner, const Slice *slice, Scan *scan);
+/* Derives the rest. `image` is scratch. */
+int scan_prepare(Scan *scan, Vec image);
+void scan_release(Scan *scan);
+
+/* out = f ⊙ Ax. */
+int scan_emissions(Scan *scan, Vec x, double *out);
+
+/* This rank's block of a (z, v, b) dataset; a single slice has no z axis. */
+StoreBlock scan_store_block(const Scan *scan);
+
+/* input.c: fills a new scan from the files, checks it and prepares it. */
+int scan_read(Scan *scan, const Options *options, const Geometry *geometry, Array *sinogram,
+              Vec image);
+
+/* alpha.c: α from the noise in the counts. */
+int scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t capacity);
+
+#endif

@@ -1,0 +1,15 @@
+/* Simulated scans of a Shepp-Logan phantom. */
+#ifndef PDMCC_PET_SIMULATE_H
+#define PDMCC_PET_SIMULATE_H
+
+#include "problems/modality.h"
+
+extern const OptionSpec pet_simulate_options[];
+
+/* Modality.simulate. */
+int pet_simulate(MPI_Comm comm, const Options *options, Store *store);
+
+/* A Poisson draw that depends on the seed and the index alone. */
+double random_counts(uint64_t seed, uint64_t index, double mean);
+
+#endif
