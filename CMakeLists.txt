@@ -28,6 +28,7 @@ endif()
 add_compile_options(-Wall -Wextra -fopenmp-simd -fno-math-errno -fno-trapping-math
                     -ffp-contract=fast $<$<BOOL:${PDMCC_WERROR}>:-Werror>)
 add_compile_definitions(_DEFAULT_SOURCE _XOPEN_SOURCE=700 PDMCC_VERSION="${PROJECT_VERSION}")
+add_link_options(LINKER:--as-needed) # each library that is loaded adds to the start-up time
 if(PDMCC_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -g)
   add_link_options(-fsanitize=address,undefined)
@@ -35,6 +36,8 @@ endif()
 
 file(GLOB library_sources CONFIGURE_DEPENDS src/base/*.c src/solver/*.c decomp/*.c)
 add_library(pdmcc_core STATIC ${library_sources})
+set_target_properties(pdmcc_core PROPERTIES POSITION_INDEPENDENT_CODE ON) # for libpdmcc
+target_compile_options(pdmcc_core PRIVATE -fno-semantic-interposition)
 target_include_directories(pdmcc_core PUBLIC ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR})
 target_link_libraries(pdmcc_core PUBLIC PkgConfig::PETSC ${FFTW_MPI_LIBRARY} PkgConfig::FFTW
                                         MPI::MPI_C m)
@@ -60,6 +63,8 @@ if(mpi_paths MATCHES "path:sysconfdir:([^\n]+)")
   set_source_files_properties(src/cli/mpi_hints.c PROPERTIES
                               COMPILE_DEFINITIONS PDMCC_MPI_SYSCONFDIR="${CMAKE_MATCH_1}")
 endif()
+
+include(jobs/packaging/packaging.cmake)
 
 include(CTest)
 if(BUILD_TESTING)
