@@ -64,7 +64,7 @@ void print_summary(Run *run) {
     const PdmccInfo *info = &run->info;
     if (info->iterations > run->printed.iterations)
         print_row(run);
-    log_note(run->comm, "\nstatus   %s after %lld iterations and %.2f s, on %d level%s",
+    log_note(run->comm, "\nstatus   %s after %lld iterations and %.3f s, on %d level%s",
              stop_name(info->stop), (long long)info->iterations, info->seconds, info->levels,
              info->levels == 1 ? "" : "s");
     log_note(run->comm, "value    %.10g, with a relative error %s %.1e", info->objective,
