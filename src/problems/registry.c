@@ -1,8 +1,10 @@
 #include "problems/modality.h"
 
 extern const Modality pet_modality;
+extern const Modality denoise_modality;
 
 const Modality *const modalities[] = {
     &pet_modality,
+    &denoise_modality,
     NULL,
 };

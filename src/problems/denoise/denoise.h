@@ -9,6 +9,8 @@ extern const Modality denoise_modality;
 /* Gives a problem on any space the term E = ½ weight ‖x − target‖², with a zero
  * problem->structure->target for the caller to fill. denoising_destroy releases its context. */
 int denoising_create(double weight, PdmccProblem *problem);
+/* Has denoising_destroy release the problem's space too. */
+void denoising_adopt_space(PdmccProblem *problem);
 void denoising_destroy(void *context);
 
 /* The deviation of the noise in each real component, or 0 if the image shows none. */

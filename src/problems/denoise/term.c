@@ -1,11 +1,16 @@
-/* E = ½ weight ‖x − target‖². Its context is its Structure. */
+/* E = ½ weight ‖x − target‖². */
 #include "problems/denoise/denoise.h"
 #include "solver/pointwise.h"
 
 #include <stdlib.h>
 
+typedef struct {
+    Structure structure;
+    Space *owned_space;
+} Denoising;
+
 static int evaluate(void *context, Vec x, double *value, Vec gradient) {
-    const Structure *term = context;
+    const Structure *term = &((Denoising *)context)->structure;
     if (value != NULL) {
         TRY(field_separation(x, term->target, value));
         *value *= 0.5 * term->target_weight * *value;
@@ -16,12 +21,12 @@ static int evaluate(void *context, Vec x, double *value, Vec gradient) {
 }
 
 static int start_at_target(void *context, Vec x) {
-    return VecCopy(((const Structure *)context)->target, x);
+    return VecCopy(((Denoising *)context)->structure.target, x);
 }
 
 /* A coarse node stands for `volume` fine ones, and its target is their mean. */
 static int coarsen(void *context, Transfer *transfer, PdmccProblem *coarse) {
-    const Structure *term = context;
+    const Structure *term = &((Denoising *)context)->structure;
     const double volume = transfer_volume(transfer);
     TRY(denoising_create(volume * term->target_weight, coarse));
     TRY(transfer->ops->restrict_sum(transfer, FIELD_PRIMAL, term->target,
@@ -30,23 +35,29 @@ static int coarsen(void *context, Transfer *transfer, PdmccProblem *coarse) {
 }
 
 int denoising_create(double weight, PdmccProblem *problem) {
-    Structure *term;
-    ALLOCATE(term, 1);
-    *term = (Structure){.target_weight = weight,
-                        .mean_curvature = weight,
-                        .start = start_at_target,
-                        .coarsen = coarsen,
-                        .destroy_coarse = denoising_destroy};
-    problem->context = term;
-    problem->structure = term;
+    Denoising *denoising;
+    ALLOCATE(denoising, 1);
+    denoising->structure = (Structure){.target_weight = weight,
+                                       .mean_curvature = weight,
+                                       .start = start_at_target,
+                                       .coarsen = coarsen,
+                                       .destroy_coarse = denoising_destroy};
+    problem->context = denoising;
+    problem->structure = &denoising->structure;
     problem->smooth = evaluate;
     problem->lipschitz = weight;
-    return space_create_field(problem->space, FIELD_PRIMAL, &term->target);
+    return space_create_field(problem->space, FIELD_PRIMAL, &denoising->structure.target);
+}
+
+void denoising_adopt_space(PdmccProblem *problem) {
+    ((Denoising *)problem->context)->owned_space = problem->space;
 }
 
 void denoising_destroy(void *context) {
-    Structure *term = context;
-    if (term != NULL)
-        (void)VecDestroy(&term->target);
-    free(term);
+    Denoising *denoising = context;
+    if (denoising == NULL)
+        return;
+    (void)VecDestroy(&denoising->structure.target);
+    pdmcc_space_destroy(denoising->owned_space);
+    free(denoising);
 }

@@ -1,0 +1,145 @@
+/* The denoise command: loading an image, choosing α, and simulating a noisy one. */
+#include "problems/denoise/denoise.h"
+
+#include "io/grid_field.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+/* α over the noise's deviation, for a real 2D image; near the best PSNR on photographs. */
+static const double ALPHA_PER_NOISE = 0.8;
+static const double ALPHA_PER_PEAK = 0.01;
+
+static int open_image(MPI_Comm comm, const Options *options, Array **image, GridSpec *spec) {
+    TRY(array_open(comm, options_operand(options), "image", image));
+    TRY(array_arrange(*image, option_text(options, "axes"), "x|yx|zyx", "zyx"));
+    const ArrayInfo *info = array_info(*image);
+    *spec = (GridSpec){.dimension = info->shape[AXIS_Z] > 1 ? 3 : 2,
+                       .components = info->is_complex ? 2 : 1,
+                       .periodic = option_choice(options, "boundary") == 1};
+    for (int axis = 0; axis < AXES; axis++) {
+        spec->size[axis] = info->shape[axis];
+        spec->spacing[axis] = info->spacing[axis];
+    }
+    double voxel[AXES];
+    const int given = option_list(options, "voxel-size", voxel, AXES);
+    if (given != 0 && given != spec->dimension)
+        return BAD_INPUT("--voxel-size: %s has %d axes, but %d sizes were given", info->name,
+                         spec->dimension, given);
+    for (int i = 0; i < given; i++)
+        spec->spacing[AXES - given + i] = voxel[i];
+    return 0;
+}
+
+static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *outline) {
+    Array *image = NULL;
+    const int status = open_image(comm, options, &image, &outline->grid);
+    array_close(image);
+    const int64_t *size = outline->grid.size;
+    outline->rank_bytes = (double)size[AXIS_Z] * size[AXIS_Y] * size[AXIS_X] / ranks *
+                          outline->grid.components * sizeof(double);
+    outline->has_target = true;
+    return status;
+}
+
+/* The dual must cancel the noise with K*y, and each further axis lets it do so with less. */
+static int choose_alpha(Instance *instance) {
+    const Space *space = instance->problem.space;
+    Vec image = instance->problem.structure->target;
+    double deviation, peak;
+    TRY(estimate_image_noise(instance->grid, image, &deviation));
+    TRY(VecNorm(image, NORM_INFINITY, &peak));
+    if (deviation > 1e-6 * peak) {
+        const double factor = ALPHA_PER_NOISE * sqrt(space->components) * 2 / space->dimension;
+        instance->problem.alpha = factor * deviation;
+        snprintf(instance->alpha_reason, sizeof instance->alpha_reason,
+                 "%.2g times the estimated noise, %.3g", factor, deviation);
+    } else {
+        instance->problem.alpha = ALPHA_PER_PEAK * (peak > 0 ? peak : 1);
+        snprintf(instance->alpha_reason, sizeof instance->alpha_reason,
+                 "%g of the peak, since the image shows no noise", ALPHA_PER_PEAK);
+    }
+    return 0;
+}
+
+static int load_from(MPI_Comm comm, const Options *options, Array **image, Instance *instance) {
+    PdmccProblem *problem = &instance->problem;
+    GridSpec spec;
+    TRY(open_image(comm, options, image, &spec));
+    TRY(grid_create(comm, &spec, &instance->grid));
+    problem->space = &instance->grid->space;
+    TRY(denoising_create(1, problem));
+    denoising_adopt_space(problem);
+    TRY(grid_field_load(*image, instance->grid, problem->structure->target));
+    char planes[32] = "";
+    if (spec.dimension == 3)
+        snprintf(planes, sizeof planes, "%lldx", (long long)spec.size[AXIS_Z]);
+    snprintf(instance->description, sizeof instance->description, "%s%lldx%lld %s", planes,
+             (long long)spec.size[AXIS_Y], (long long)spec.size[AXIS_X],
+             spec.components == 2 ? "complex" : "real");
+    if (option_list(options, "alpha", &problem->alpha, 1) > 0)
+        return 0;
+    double iterations; /* a result file has an α too, but it is not meant for its own image */
+    if (array_number(*image, "iterations", &iterations) ||
+        !array_number(*image, "alpha", &problem->alpha))
+        return choose_alpha(instance);
+    snprintf(instance->alpha_reason, sizeof instance->alpha_reason, "from the problem file");
+    return 0;
+}
+
+static int load(MPI_Comm comm, const Options *options, Instance *instance) {
+    Array *image = NULL;
+    instance->destroy = denoising_destroy;
+    const int status = load_from(comm, options, &image, instance);
+    array_close(image);
+    if (instance->problem.context == NULL) /* else the term owns it */
+        grid_destroy(instance->grid);
+    return status;
+}
+
+static int write_problem(const Options *options, Grid *grid, Vec *image, Store *store) {
+    const double noise = option_real(options, "noise");
+    TRY(space_create_field(&grid->space, FIELD_PRIMAL, image));
+    TRY(draw_scene(grid, *image));
+    TRY(grid_field_write(store, "/truth", grid, FIELD_PRIMAL, *image));
+    TRY(add_image_noise(grid, (uint64_t)option_integer(options, "seed"), noise, *image));
+    TRY(grid_field_write(store, "/image", grid, FIELD_PRIMAL, *image));
+    return store_set_number(store, "/", "alpha", 2 * noise / grid->spec.dimension);
+}
+
+static int simulate(MPI_Comm comm, const Options *options, Store *store) {
+    int64_t size[3];
+    const int given = option_size(options, "size", size);
+    const GridSpec spec = {.dimension = given == 3 ? 3 : 2,
+                           .size = {given == 3 ? size[0] : 1, size[given == 3], size[given - 1]},
+                           .components = 1};
+    Grid *grid = NULL;
+    Vec image = NULL;
+    int status = grid_create(comm, &spec, &grid);
+    if (status == 0)
+        status = write_problem(options, grid, &image, store);
+    (void)VecDestroy(&image);
+    grid_destroy(grid);
+    return status;
+}
+
+static const OptionSpec solve_options[] = {
+    {"voxel-size", TAKES_LIST, "[Z,]Y,X", NULL, "weights the axes; by default the file's"}, {0}};
+
+static const OptionSpec simulate_options[] = {
+    {"size", TAKES_SIZE, "[[Zx]Yx]X", "512", "of the image; one number for a square"},
+    {"noise", TAKES_POSITIVE, "S", "0.1", "the deviation of the noise; the scene spans 0 to 1"},
+    {0}};
+
+const Modality denoise_modality = {.name = "denoise",
+                                   .operand = "IMAGE",
+                                   .summary = "denoise an image or a volume, real or complex",
+                                   .examples =
+                                       "pdmcc denoise noisy.tif -o out.h5\n"
+                                       "mpirun -n 64 pdmcc denoise volume.nii --alpha 12 -o out.h5",
+                                   .options = solve_options,
+                                   .simulate_options = simulate_options,
+                                   .outline = outline,
+                                   .load = load,
+                                   .simulate = simulate};
