@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 /* How long ranks that have failed wait for the rest. */
-static const double PATIENCE_SECONDS = 10;
+static const double PATIENCE_SECONDS = 4;
 
 static MPI_Comm meeting_place = MPI_COMM_NULL; /* no other collective can be mistaken for ours */
 static char **petsc_arguments;

@@ -1,0 +1,71 @@
+"""An installation, as a user of the library and of the manual page meets it."""
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from conftest import MPIEXEC, PROGRAM, ROOT
+
+BUILD = Path(PROGRAM).parent
+EXAMPLES = ROOT / "docs" / "examples"
+needs_plain_build = pytest.mark.skipif(os.environ.get("PDMCC_SANITIZE") == "1",
+                                       reason="a sanitised library needs a sanitised program")
+
+
+def run(*command, **environment):
+    return subprocess.run([*map(str, command)], env={**os.environ, **environment}, check=True,
+                          stdout=subprocess.PIPE, text=True, timeout=300).stdout
+
+
+def deblurring_errors(*command, **environment):
+    output = run(*command, **environment)
+    assert output.startswith("converged")
+    blurred, restored = map(float, re.findall(r"RMS error of the \w+: (\S+)", output))
+    assert restored < blurred / 3
+    return blurred, restored
+
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("prefix")
+    run("cmake", "--install", BUILD, "--prefix", folder)
+    return folder
+
+
+def test_the_example_deblurs_alike_on_any_ranks():
+    assert deblurring_errors(MPIEXEC, "-n", 2, BUILD / "deblur") == pytest.approx(
+        deblurring_errors(BUILD / "deblur"), abs=2e-5)
+
+
+def test_the_library_exports_its_header_and_nothing_else(prefix):
+    symbols = run("nm", "-D", "--defined-only", next(prefix.rglob("libpdmcc.so")))
+    declared = re.findall(r"\b(pdmcc_\w+)\(", (prefix / "include/pdmcc.h").read_text())
+    assert {line.split()[-1] for line in symbols.splitlines()} == set(declared)
+
+
+def test_the_manual_page_has_every_option(prefix):
+    page = (prefix / "share/man/man1/pdmcc.1").read_text().replace("\\&", "").replace("\\-", "-")
+    for command in ["mri", "pet", "eit", "simulate pet", "export"]:
+        usage = run(prefix / "bin/pdmcc", *command.split(), "--help")
+        options = re.findall(r"^  (--[a-z-]+)", usage, re.M)
+        assert options and all(f"\\fB{option}\\fR" in page for option in options)
+
+
+@needs_plain_build
+def test_the_example_builds_through_pkg_config(prefix, tmp_path):
+    folder = next(prefix.rglob("pdmcc.pc")).parent
+    search = f"{folder}:{os.environ.get('PKG_CONFIG_PATH', '')}"
+    flags = run("pkg-config", "--cflags", "--libs", "pdmcc", PKG_CONFIG_PATH=search).split()
+    run("mpicc", "-O2", EXAMPLES / "deblur.c", *flags, f"-Wl,-rpath,{folder.parent}", "-lm", "-o",
+        tmp_path / "deblur")
+    deblurring_errors(tmp_path / "deblur")
+
+
+@needs_plain_build
+def test_the_example_builds_through_find_package(prefix, tmp_path):
+    run("cmake", "-S", EXAMPLES, "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={prefix}",
+        "-DCMAKE_BUILD_TYPE=Release")
+    run("cmake", "--build", tmp_path)
+    deblurring_errors(tmp_path / "deblur")
