@@ -18,6 +18,7 @@ struct Store {
     MPI_Comm comm;
     char path[PATH_MAX];
     bool writing;
+    bool lost_attribute; /* on this rank; the commit tells the others */
     StoreFile output;
     hid_t file, access, transfer, links, pair, text;
 };
@@ -86,7 +87,7 @@ int store_commit(Store *store) {
     errno = 0;
     const bool closed = H5Fclose(store->file) >= 0;
     store->file = H5I_INVALID_HID;
-    TRY(written(store, closed));
+    TRY(written(store, closed && !store->lost_attribute));
     const int cause = store_file_commit(&store->output);
     return cause == 0 ? 0 : refuse_write(store, cause);
 }
@@ -255,7 +256,6 @@ static int set_attribute(Store *store, const char *name, const char *key, hid_t 
     const hid_t object = store_has(store, name) ? H5Oopen(store->file, name, H5P_DEFAULT)
                                                 : H5Gcreate2(store->file, name, store->links,
                                                              H5P_DEFAULT, H5P_DEFAULT);
-    errno = 0;
     if (H5Aexists(object, key) > 0)
         H5Adelete(object, key);
     const hid_t scalar = H5Screate(H5S_SCALAR);
@@ -264,7 +264,8 @@ static int set_attribute(Store *store, const char *name, const char *key, hid_t 
     H5Aclose(attribute);
     H5Sclose(scalar);
     H5Oclose(object);
-    return written(store, status >= 0);
+    store->lost_attribute |= status < 0;
+    return 0;
 }
 
 int store_set_number(Store *store, const char *object, const char *key, double value) {

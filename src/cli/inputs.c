@@ -2,8 +2,6 @@
  * CRC-32 of the whole, whatever the number of ranks. */
 #include "cli/inputs.h"
 
-#include "io/array.h"
-
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -14,11 +12,6 @@
 #include <zlib.h>
 
 enum { CHUNK_BYTES = 1 << 16 };
-
-__attribute__((weak)) int array_source_files(const char *spec, char paths[2][PATH_MAX]) {
-    snprintf(paths[0], PATH_MAX, "%s", spec);
-    return access(spec, F_OK) == 0;
-}
 
 bool option_names_input(const Options *options, const OptionSpec *spec) {
     return option_given(options, spec->name) &&
@@ -69,7 +62,7 @@ int input_fingerprint(MPI_Comm comm, const char *spec, char fingerprint[FINGERPR
     int rank, ranks, used = 0;
     TRY(MPI_Comm_rank(comm, &rank));
     TRY(MPI_Comm_size(comm, &ranks));
-    char files[2][PATH_MAX];
+    char files[ARRAY_MAX_FILES][PATH_MAX];
     int count = array_source_files(spec, files);
     TRY(MPI_Allreduce(MPI_IN_PLACE, &count, 1, MPI_INT, MPI_MIN, comm));
     fingerprint[0] = '\0';

@@ -3,10 +3,11 @@
 #define PDMCC_CLI_INPUTS_H
 
 #include "base/options_parse.h"
+#include "io/array.h"
 
 #include <limits.h>
 
-enum { FINGERPRINT_BYTES = 96 };
+enum { FINGERPRINT_BYTES = 48 * ARRAY_MAX_FILES };
 
 /* The name under which the operand is recorded, beside the options. */
 #define OPERAND_NAME "input"
@@ -14,7 +15,7 @@ enum { FINGERPRINT_BYTES = 96 };
 typedef struct {
     const char *name, *spec;
     int file_count; /* 0 if it does not exist; 2 for a header and its data */
-    char files[2][PATH_MAX];
+    char files[ARRAY_MAX_FILES][PATH_MAX];
 } Input;
 
 /* The operand, then each option that names a file to read. False past the last. */

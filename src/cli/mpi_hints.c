@@ -5,11 +5,16 @@
 
 #include <glob.h>
 #include <limits.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 
 #if defined(OMPI_MAJOR_VERSION) && defined(PDMCC_MPI_SYSCONFDIR)
+
+enum { FIRST_DESCRIPTORS = 32 };
 
 /* Whether a parameter file sets `name` to anything but a list of exclusions that spares ob1. */
 static bool file_chooses(const char *folder, const char *file, const char *name) {
@@ -57,11 +62,23 @@ void shorten_mpi_start(void) {
     const bool one_node = ranks != NULL && ranks_here != NULL && strcmp(ranks, ranks_here) == 0;
     if (alone && !chosen("ess_singleton_isolated"))
         setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
-    if ((alone || one_node) && !has_fabric() && !chosen("pml") && !chosen("mtl"))
+    const bool layer_is_chosen = chosen("pml") || chosen("mtl") || chosen("pml_monitoring_enable");
+    if ((alone || one_node) && !has_fabric() && !layer_is_chosen)
         setenv("OMPI_MCA_pml", "ob1", 0); /* what the probing would end with */
 }
 
+/* MPI_Finalize sends mpirun two short messages in a row over TCP, and Nagle's algorithm holds the
+ * second back for 40 ms. Descriptors that are no TCP sockets refuse the option. */
+void shorten_mpi_end(void) {
+    const int on = 1;
+    for (int descriptor = 3; descriptor < FIRST_DESCRIPTORS; descriptor++)
+        setsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+}
+
 #else
+
+void shorten_mpi_end(void) {
+}
 
 void shorten_mpi_start(void) {
 }

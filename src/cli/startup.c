@@ -105,6 +105,7 @@ int shut_down(int status) {
     free(petsc_arguments);
     fflush(stdout);
     MPI_Comm_free(&meeting_place);
+    shorten_mpi_end();
     MPI_Finalize();
     return exit_status(error != 0 ? error : status);
 }

@@ -11,6 +11,7 @@ enum { STOPPED_EARLY = -3 };
 bool launched_first(void);
 /* Spares Open MPI searches that cannot succeed here. Call it before MPI_Init. */
 void shorten_mpi_start(void);
+void shorten_mpi_end(void);
 
 /* The arguments after "--" go to PETSc. */
 int startup(int argc, char **argv);
