@@ -14,6 +14,9 @@ static int create(MPI_Comm comm, const char *spec, Array **array) {
     ALLOCATE(*array, 1);
     (*array)->comm = comm;
     (*array)->info.name = (*array)->name;
+    (*array)->info.contents = (*array)->contents;
+    (*array)->info.path = (*array)->path;
+    (*array)->info.member = (*array)->member;
     if (spec == NULL || spec[0] == '\0' || strlen(spec) >= PATH_BYTES)
         return BAD_INPUT("a file name is empty or longer than %d bytes", PATH_BYTES - 1);
     memcpy((*array)->name, spec, strlen(spec));
@@ -23,6 +26,7 @@ static int create(MPI_Comm comm, const char *spec, Array **array) {
 static int open_here(MPI_Comm comm, const char *spec, const char *role, Array **array) {
     TRY(create(comm, spec, array));
     TRY(array_resolve_spec(*array));
+    (*array)->info.format = (*array)->format->name;
     TRY((*array)->format->open(*array, role));
     return array_present(*array);
 }

@@ -30,7 +30,6 @@ int array_present(Array *array) {
     TRY(stored_bytes(array, &bytes));
     info->rank = 0;
     info->is_complex = stored->element.is_complex;
-    info->format = array->format->name;
     element_name(stored->element, info->element, sizeof info->element);
     for (int place = 0; place < stored->rank; place++) {
         const int s = listed_axis(stored, place);

@@ -7,6 +7,7 @@
 #include "io/element.h"
 
 enum { STORED_MAX_AXES = 32, HEAD_BYTES = 1024, MAX_NUMBERS = 16, PATH_BYTES = 4096 };
+enum { CONTENTS_BYTES = 1024 };
 enum { DEFLATE_RATIO = 1032 }; /* the most that zlib can compress by */
 
 /* The array as it lies in the file: slowest axis first, with those of length 1. */
@@ -58,6 +59,7 @@ struct Array {
     char path[PATH_BYTES];      /* the file with the header */
     char data_path[PATH_BYTES]; /* the file with the values if it is another, else empty */
     char member[PATH_BYTES];    /* what followed the colon, else empty */
+    char contents[CONTENTS_BYTES];
     Stored stored;
     int source[ARRAY_MAX_AXES]; /* the stored axis behind each axis of `info`, or -1 */
     struct {
@@ -69,7 +71,8 @@ struct Array {
     void *state;          /* the format's */
 };
 
-extern const ArrayFormat npy_format, cfl_format, hdf5_format, matlab_format;
+extern const ArrayFormat npy_format, cfl_format, hdf5_format, matlab_format, png_format,
+    tiff_format, nifti_format, interfile_format, ismrmrd_format;
 
 /* Sets path, member and format from array->name. */
 int array_resolve_spec(Array *array);
@@ -90,7 +93,7 @@ bool next_index(int64_t *index, const int64_t *count, int rank);
 typedef struct {
     const char *role;
     int merit, ties, listed;
-    char best[PATH_BYTES], list[1024];
+    char best[PATH_BYTES], list[CONTENTS_BYTES];
 } Choice;
 
 void choice_offer(Choice *choice, const char *member, int rank, const int64_t *shape);

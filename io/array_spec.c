@@ -8,8 +8,9 @@
 #include <string.h>
 
 /* Those that know their content come before those that go by the extension. */
-static const ArrayFormat *const formats[] = {&npy_format, &hdf5_format, &matlab_format, &cfl_format,
-                                             NULL};
+static const ArrayFormat *const formats[] = {
+    &npy_format,   &ismrmrd_format,   &hdf5_format,   &png_format, &tiff_format,
+    &nifti_format, &interfile_format, &matlab_format, &cfl_format, NULL};
 
 /* A path may hold colons itself, so the longest prefix that exists is the file. */
 static void split_spec(Array *array) {
@@ -44,6 +45,10 @@ static int refuse_format(const Head *head) {
     for (size_t i = 0; i < sizeof known / sizeof *known; i++)
         if (memcmp(head->bytes + known[i].offset, known[i].magic, strlen(known[i].magic)) == 0)
             return BAD_INPUT("%s: is %s", head->path, known[i].advice);
+    if (path_has_extension(head->path, ".s") || path_has_extension(head->path, ".v") ||
+        path_has_extension(head->path, ".img"))
+        return BAD_INPUT("%s: looks like raw data; name its header (.hs, .hv or .hdr) instead",
+                         head->path);
     if (path_has_extension(head->path, ".dat"))
         return BAD_INPUT("%s: is in no known format; if it is Siemens raw data, convert it with "
                          "siemens_to_ismrmrd",
@@ -125,6 +130,8 @@ void choice_offer(Choice *choice, const char *member, int rank, const int64_t *s
 int choice_decide(const Choice *choice, Array *array) {
     if (choice->merit == 0 || (choice->merit == 1 && choice->ties > 0))
         return BAD_INPUT("%s: holds no numeric array", array->name);
+    if (choice->listed > 1)
+        memcpy(array->contents, choice->list, sizeof array->contents);
     if (choice->ties > 0)
         return BAD_INPUT("%s: holds several arrays: %s; name one, as in %s:%s", array->name,
                          choice->list, array->path, choice->best);

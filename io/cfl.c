@@ -1,7 +1,9 @@
 /* BART's pair of files: NAME.hdr lists the sizes, fastest first, and NAME.cfl holds complex64. */
 #include "io/path.h"
+#include "io/picture.h"
 #include "io/raw.h"
 #include "io/text.h"
+#include "io/whole_file.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -90,9 +92,9 @@ static int open_cfl(Array *array, const char *role) {
     free(text);
     TRY(status);
     name_axes(&array->stored);
-    array->stored.element = (Element){ELEMENT_FLOAT, 4, true, host_is_big_endian()};
+    array->stored.element = (Element){ELEMENT_FLOAT, 4, true, false};
     int64_t surplus;
-    TRY(raw_open(array, 0, &surplus));
+    TRY(raw_open(array, (RawLayout){0}, &surplus));
     if (surplus != 0)
         return BAD_INPUT("%s: holds %" PRId64 " bytes more than the sizes in %s account for",
                          array->data_path, surplus, array->path);
@@ -105,3 +107,45 @@ const ArrayFormat cfl_format = {.name = "BART",
                                 .open = open_cfl,
                                 .read = raw_read,
                                 .close = raw_close};
+
+/* Coils go to BART's coil dimension. */
+static int write_sizes(FILE *stream, void *context) {
+    enum { DIMENSIONS = 16 };
+    const ArrayInfo *info = context;
+    int written = 0;
+    fputs("# Dimensions\n", stream);
+    for (int a = info->rank - 1; a >= 0; a--, written++) {
+        for (; a == 0 && info->axes[0] == 'c' && written < COIL_DIMENSION; written++)
+            fputs("1 ", stream);
+        fprintf(stream, "%" PRId64 " ", info->shape[a]);
+    }
+    for (; written < DIMENSIONS; written++)
+        fputs("1 ", stream);
+    fputc('\n', stream);
+    return 0;
+}
+
+static int write_values(FILE *stream, void *context) {
+    Picture *picture = context;
+    const ArrayInfo *info = &picture->info;
+    const int64_t width = image_width(info);
+    float *pairs;
+    ALLOCATE(pairs, 2 * width);
+    int status = 0;
+    for (int64_t rows = image_planes(info) * image_height(info); rows > 0 && status == 0; rows--) {
+        status = picture_next_floats(picture, pairs);
+        for (int64_t i = width - 1; i >= 0 && !info->is_complex; i--) {
+            pairs[2 * i] = pairs[i];
+            pairs[2 * i + 1] = 0;
+        }
+        if (status == 0 && fwrite(pairs, 2 * width * sizeof *pairs, 1, stream) != 1)
+            status = WRITE_FAILED;
+    }
+    free(pairs);
+    return status;
+}
+
+int cfl_write(const char *path, const char *header_path, Picture *picture) {
+    TRY(whole_file_write(path, write_values, picture));
+    return whole_file_write(header_path, write_sizes, &picture->info);
+}

@@ -105,7 +105,7 @@ static int find_unnamed(Array *array, hid_t file, const char *role) {
     return choice_decide(&search.choice, array);
 }
 
-/* "spacing" has a value for every axis, or for the last few. */
+/* "spacing" has a value for every axis, or for the last few; "spacing_y" has one axis's. */
 static void read_axes(hid_t dataset, Stored *stored) {
     char letters[STORED_MAX_AXES + 2] = "";
     if (hdf5_text(dataset, "axes", letters, sizeof letters) && (int)strlen(letters) == stored->rank)
@@ -114,6 +114,12 @@ static void read_axes(hid_t dataset, Stored *stored) {
     double spacing[STORED_MAX_AXES];
     const int count = hdf5_numbers(dataset, "spacing", spacing, stored->rank);
     memcpy(stored->spacing + stored->rank - count, spacing, count * sizeof *spacing);
+    for (int a = stored->rank - 1, from_end = 0; a >= 0; a--, from_end++) {
+        char key[] = "spacing_?";
+        if (stored->letters[a] != '\0' || from_end < 3)
+            key[strlen(key) - 1] = stored->letters[a] ? stored->letters[a] : "xyz"[from_end];
+        hdf5_numbers(dataset, key, &stored->spacing[a], 1);
+    }
 }
 
 static int check_filters(const Array *array, hid_t creation) {

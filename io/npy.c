@@ -1,8 +1,11 @@
 /* NumPy's .npy, versions 1 to 3: a Python dictionary, then the values. */
 #include "io/path.h"
+#include "io/picture.h"
 #include "io/raw.h"
+#include "io/whole_file.h"
 
 #include <ctype.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -113,7 +116,7 @@ static int open_npy(Array *array, const char *role) {
     TRY(parse_type(array, value_of(header + start, "descr")));
     TRY(parse_shape(array, value_of(header + start, "shape")));
     TRY(parse_order(array, value_of(header + start, "fortran_order")));
-    return raw_open(array, end, NULL);
+    return raw_open(array, (RawLayout){.offset = end}, NULL);
 }
 
 const ArrayFormat npy_format = {.name = "NumPy",
@@ -121,3 +124,39 @@ const ArrayFormat npy_format = {.name = "NumPy",
                                 .open = open_npy,
                                 .read = raw_read,
                                 .close = raw_close};
+
+static void write_header(FILE *stream, const Picture *picture) {
+    enum { PREFIX_BYTES = 10, ALIGNMENT = 64 };
+    const ArrayInfo *info = &picture->info;
+    char text[512];
+    const char *type = picture->is_labels ? "u1" : info->is_complex ? "c16" : "f8";
+    int length = sprintf(text, "{'descr': '%c%s', 'fortran_order': False, 'shape': (",
+                         host_is_big_endian() ? '>' : '<', type);
+    for (int a = 0; a < info->rank; a++)
+        length += sprintf(text + length, "%" PRId64 ", ", info->shape[a]);
+    length += sprintf(text + length, ")}");
+    const int padded = ((PREFIX_BYTES + length) / ALIGNMENT + 1) * ALIGNMENT - PREFIX_BYTES;
+    fprintf(stream, "\x93NUMPY%c%c%c%c%-*s\n", 1, 0, padded % 256, padded / 256, padded - 1, text);
+}
+
+static int write_npy(FILE *stream, void *context) {
+    Picture *picture = context;
+    const ArrayInfo *info = &picture->info;
+    const size_t length = image_width(info) * image_components(info);
+    write_header(stream, picture);
+    for (int64_t rows = image_planes(info) * image_height(info); rows > 0; rows--) {
+        const double *row;
+        TRY(picture_next_row(picture, &row));
+        if (!picture->is_labels)
+            fwrite(row, sizeof *row, length, stream);
+        for (size_t i = 0; picture->is_labels && i < length; i++)
+            fputc((int)row[i], stream);
+        if (ferror(stream))
+            return WRITE_FAILED;
+    }
+    return 0;
+}
+
+int npy_write(const char *path, Picture *picture) {
+    return whole_file_write(path, write_npy, picture);
+}

@@ -6,6 +6,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <unistd.h>
+#include <zlib.h>
 
 /* Reading through a gap of up to SMALL_GAP bytes is cheaper than another system call. */
 enum { BUFFER_BYTES = 1 << 18, SMALL_GAP = 4096 };
@@ -13,20 +14,34 @@ enum { BUFFER_BYTES = 1 << 18, SMALL_GAP = 4096 };
 typedef struct {
     const char *path;
     int descriptor;
-    int64_t offset;
+    gzFile inflater;
+    RawLayout layout;
+    int64_t end;                /* of the values, in bytes */
     int64_t held_from, held_to; /* the elements in the buffer */
     unsigned char buffer[BUFFER_BYTES];
 } Raw;
 
-int raw_open(Array *array, int64_t offset, int64_t *surplus) {
+static int open_gzipped(Raw *raw, int64_t size) {
+    if (raw->end / DEFLATE_RATIO > size)
+        return BAD_INPUT("%s: the header claims %" PRId64 " bytes, more than the file can hold",
+                         raw->path, raw->end);
+    raw->inflater = gzopen(raw->path, "rb");
+    return raw->inflater == NULL ? BAD_INPUT("%s: cannot be read", raw->path) : 0;
+}
+
+int raw_open(Array *array, RawLayout layout, int64_t *surplus) {
     int64_t bytes, size;
     TRY(stored_bytes(array, &bytes));
     Raw *raw;
     ALLOCATE(raw, 1);
     array->state = raw;
     raw->path = array->data_path[0] != '\0' ? array->data_path : array->path;
-    raw->offset = offset;
+    const int64_t offset = layout.offset;
+    raw->layout = layout;
+    raw->end = offset + bytes;
     TRY(file_open(raw->path, &raw->descriptor, &size));
+    if (layout.gzipped)
+        return open_gzipped(raw, size);
     if (offset > size || bytes > size - offset)
         return BAD_INPUT("%s: is truncated: the header promises %" PRId64
                          " bytes of data, and there are %" PRId64,
@@ -40,7 +55,26 @@ void raw_close(Array *array) {
     Raw *raw = array->state;
     if (raw->descriptor >= 0)
         close(raw->descriptor);
+    if (raw->inflater != NULL)
+        gzclose(raw->inflater);
     free(raw);
+}
+
+static int fill_buffer(Raw *raw, int64_t offset, int bytes) {
+    if (raw->inflater == NULL)
+        return file_read(raw->path, raw->descriptor, offset, bytes, raw->buffer);
+    bool sound = gzseek(raw->inflater, offset, SEEK_SET) == offset &&
+                 gzread(raw->inflater, raw->buffer, bytes) == bytes;
+    if (sound && offset + bytes == raw->end) { /* one step further, zlib tests its checksum */
+        char beyond;
+        sound = gzread(raw->inflater, &beyond, 1) >= 0;
+    }
+    return sound ? 0 : BAD_INPUT("%s: its compressed data are damaged or truncated", raw->path);
+}
+
+static void rescale(RawLayout layout, int64_t count, double *values) {
+    for (int64_t i = 0; layout.slope != 0 && i < count; i++)
+        values[i] = layout.slope * values[i] + layout.intercept;
 }
 
 /* Converts elements [from, to), filling the buffer no further than element `horizon`. */
@@ -51,11 +85,12 @@ static int read_run(Raw *raw, Element element, int64_t from, int64_t to, int64_t
         if (from >= raw->held_to) {
             raw->held_from = from;
             raw->held_to = PetscMin(horizon, from + BUFFER_BYTES / size);
-            TRY(file_read(raw->path, raw->descriptor, raw->offset + from * size,
-                          (raw->held_to - from) * size, raw->buffer));
+            TRY(fill_buffer(raw, raw->layout.offset + from * size,
+                            (int)(raw->held_to - from) * size));
         }
         const int64_t count = PetscMin(to, raw->held_to) - from;
         element_convert(element, raw->buffer + (from - raw->held_from) * size, count, values);
+        rescale(raw->layout, count * element_components(element), values);
         values += count * element_components(element);
         from += count;
     }

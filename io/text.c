@@ -42,6 +42,10 @@ void text_decode(const char *bytes, int64_t length, char *text) {
         memmove(text, text + 3, strlen(text + 3) + 1);
 }
 
+void text_from_latin1(const char *bytes, char *text) {
+    to_utf8("ISO-8859-1", bytes, strlen(bytes), text);
+}
+
 int text_load(const char *path, char **text) {
     *text = NULL;
     char *bytes = malloc(TEXT_LIMIT);
