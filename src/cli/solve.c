@@ -1,5 +1,6 @@
 /* The solve commands: size the problem, load it, solve for each α through pdmcc.h, and write. */
 #include "cli/solve.h"
+#include "io/xdmf.h"
 
 #include "base/log.h"
 #include "cli/common_options.h"
@@ -39,6 +40,7 @@ static int write_result(Run *run, const char *path, bool alone) {
 /* The result is safe by now, so a missing XDMF file is no failure. */
 static int publish(Run *run, const char *path, bool alone) {
     TRY(write_result(run, path, alone));
+    TRY(xdmf_write(run->comm, path));
     log_note(run->comm, "wrote    %s", path);
     return 0;
 }
