@@ -64,6 +64,9 @@ static inline int64_t box_volume(const Box *box) {
     return box->count[AXIS_Z] * box->count[AXIS_Y] * box->count[AXIS_X];
 }
 
+/* Whether a grid of this size has a level below it. */
+bool grid_has_coarser(const int64_t size[AXES]);
+
 /* Not collective, and for any rank count, so that a job can be sized before it runs. */
 int partition_create(const GridSpec *spec, int ranks, Partition *partition);
 Box partition_box(const Partition *partition, int rank);

@@ -73,5 +73,8 @@ int grid_adjoint(Space *space, Vec y, Vec x);
 int grid_variation(Space *space, Vec x, Vec y, Variation *sums);
 int grid_sweep(Space *space, const Sweep *sweep);
 int grid_coarsen(Space *space, Stencil stencil, Transfer **transfer);
+int grid_restrict_residual(Transfer *base, const Sweep *sweep, Vec primal, Vec dual,
+                           double squares[2]);
+int grid_add_correction(Transfer *base, const Sweep *sweep, double theta, Vec primal, Vec dual);
 
 #endif

@@ -11,8 +11,7 @@
 typedef struct {
     const Grid *grid;
     Sweep sweep;
-    double *x, *y, *x_next;
-    const double *force, *tau;
+    SweepArrays in;
 } Pass;
 
 typedef enum { STEP_GIVEN, STEP_SCALAR, STEP_FIELD } StepKind;
@@ -21,8 +20,9 @@ typedef enum { STEP_GIVEN, STEP_SCALAR, STEP_FIELD } StepKind;
 INLINE void primal_run(int dimension, StepKind kind, bool commit, bool keep_next, const Pass *pass,
                        const Run run, int64_t at, double *extrapolated) {
     const Sweep s = pass->sweep;
-    double *x = pass->x, *x_next = pass->x_next;
-    const double *force = pass->force, *tau = pass->tau;
+    const double feedback = !s.no_feedback, lag = 2 - feedback;
+    double *x = pass->in.x, *x_next = pass->in.x_next;
+    const double *force = pass->in.force, *tau = pass->in.tau;
 #pragma omp simd
     for (int64_t i = 0; i < run.length; i++) {
         const double old = x[at + i];
@@ -30,12 +30,12 @@ INLINE void primal_run(int dimension, StepKind kind, bool commit, bool keep_next
         if (kind == STEP_GIVEN) {
             next = x_next[at + i];
         } else {
-            const double slope =
-                s.stiffness * old + s.force_weight * force[at + i] + adjoint_at(dimension, &run, i);
+            const double slope = s.stiffness * old + s.force_weight * force[at + i] +
+                                 feedback * adjoint_at(dimension, &run, i);
             next = old - (kind == STEP_FIELD ? tau[at + i] : s.tau) * slope;
             next = smaller(larger(next, s.lower), s.upper);
         }
-        extrapolated[i] = 2 * next - old;
+        extrapolated[i] = 2 * next - lag * old;
         if (commit) /* written so that no relaxation gives x₊ exactly */
             x[at + i] = next + (s.relaxation - 1) * (next - old);
         if (keep_next)
@@ -47,7 +47,7 @@ INLINE void primal_run_of(int dimension, StepKind kind, bool commit, const Pass 
                           const Run *run, int64_t at, double *extrapolated) {
     if (!commit)
         primal_run(dimension, kind, false, false, pass, *run, at, extrapolated);
-    else if (kind == STEP_GIVEN || pass->x_next == NULL)
+    else if (kind == STEP_GIVEN || pass->in.x_next == NULL)
         primal_run(dimension, kind, true, false, pass, *run, at, extrapolated);
     else
         primal_run(dimension, kind, true, true, pass, *run, at, extrapolated);
@@ -55,9 +55,9 @@ INLINE void primal_run_of(int dimension, StepKind kind, bool commit, const Pass 
 
 INLINE void primal_run_in(int dimension, bool commit, const Pass *pass, const Run *run, int64_t at,
                           double *extrapolated) {
-    if (pass->force == NULL)
+    if (pass->in.force == NULL)
         primal_run_of(dimension, STEP_GIVEN, commit, pass, run, at, extrapolated);
-    else if (pass->tau == NULL)
+    else if (pass->in.tau == NULL)
         primal_run_of(dimension, STEP_SCALAR, commit, pass, run, at, extrapolated);
     else
         primal_run_of(dimension, STEP_FIELD, commit, pass, run, at, extrapolated);
@@ -68,7 +68,7 @@ typedef enum { UPDATE_ROW, PREVIEW_ROW, PREVIEW_FIRST_NODE } RowTask;
 VECTORISED static void primal_row(const Pass *pass, int64_t row, RowTask task,
                                   double *extrapolated) {
     const Grid *grid = pass->grid;
-    const Runs runs = adjoint_runs(grid, pass->y, row);
+    const Runs runs = adjoint_runs(grid, pass->in.y, row);
     for (int r = 0; r < (task == PREVIEW_FIRST_NODE ? 1 : runs.count); r++) {
         const Run *run = &runs.run[r];
         const int64_t at = row * row_length(grid) + run->first;
@@ -112,10 +112,19 @@ INLINE void dual_run(int dimension, int components, const Run run, const Sweep s
 
 VECTORISED static void dual_row(const Pass *pass, int64_t row, const Runs *runs) {
     const Grid *grid = pass->grid;
+    const SweepArrays *in = &pass->in;
     const int64_t length = row_length(grid), plane = row_count(grid) * length;
+    const int64_t first = row * length, end = grid->spec.dimension * plane;
+    for (int64_t at = first; in->tilt != NULL && at < end; at += plane)
+        add_scaled(length, pass->sweep.sigma, in->tilt + at, in->y + at);
     for (int r = 0; r < runs->count; r++)
         FOR_SHAPE(&grid->space, dual_run, runs->run[r], pass->sweep,
-                  pass->y + row * length + runs->run[r].first, plane);
+                  in->y + first + runs->run[r].first, plane);
+    if (in->x_sum == NULL)
+        return;
+    add_scaled(length, 1, in->x + first, in->x_sum + first);
+    for (int64_t at = first; at < end; at += plane)
+        add_scaled(length, 1, in->y + at, in->y_sum + at);
 }
 
 static int send_lower_faces(const Pass *pass) {
@@ -138,8 +147,8 @@ static int sweep_box(const Pass *pass) {
     const int slowest = AXES - grid->spec.dimension;
     const int64_t rows = row_count(grid), length = row_length(grid);
     const int64_t layer = rows / grid->box.count[slowest], ring = 2 * layer;
-    if (pass->force != NULL)
-        TRY(exchange_dual(grid, pass->y));
+    if (pass->in.force != NULL)
+        TRY(exchange_dual(grid, pass->in.y));
     TRY(send_lower_faces(pass));
     for (int64_t row = -layer; row < rows; row++) {
         double *ahead = grid->scratch + (row + layer) % ring * length;
@@ -163,24 +172,10 @@ int grid_sweep(Space *space, const Sweep *sweep) {
     static Event event = {.name = "Sweep"};
     Pass pass = {.grid = grid_of(space), .sweep = *sweep};
     event_begin(&event);
-    TRY(VecGetArray(sweep->x, &pass.x));
-    TRY(VecGetArray(sweep->y, &pass.y));
-    if (sweep->x_next != NULL)
-        TRY(VecGetArray(sweep->x_next, &pass.x_next));
-    if (sweep->force != NULL)
-        TRY(VecGetArrayRead(sweep->force, &pass.force));
-    if (sweep->tau_field != NULL)
-        TRY(VecGetArrayRead(sweep->tau_field, &pass.tau));
+    TRY(sweep_borrow(sweep, &pass.in));
     if (space->nodes > 0)
         TRY(sweep_box(&pass));
-    if (sweep->tau_field != NULL)
-        TRY(VecRestoreArrayRead(sweep->tau_field, &pass.tau));
-    if (sweep->force != NULL)
-        TRY(VecRestoreArrayRead(sweep->force, &pass.force));
-    if (sweep->x_next != NULL)
-        TRY(VecRestoreArray(sweep->x_next, &pass.x_next));
-    TRY(VecRestoreArray(sweep->y, &pass.y));
-    TRY(VecRestoreArray(sweep->x, &pass.x));
+    TRY(sweep_return(sweep, &pass.in));
     event_end(&event);
     return 0;
 }

@@ -78,4 +78,15 @@ PetscInt space_local_size(const Space *space, FieldKind kind);
 /* A new zero field. */
 int space_create_field(const Space *space, FieldKind kind, Vec *field);
 
+/* A list of these ends with a NULL field. */
+typedef struct {
+    Vec *field;
+    FieldKind kind;
+    bool needed;
+} FieldPlan;
+
+int create_planned_fields(const Space *space, const FieldPlan *plan);
+/* The list ends with NULL; a field that was never made is passed over. */
+void destroy_fields(Vec *const *fields);
+
 #endif

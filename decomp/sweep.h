@@ -19,7 +19,18 @@ struct Sweep {
     double sigma, alpha, relaxation;
     bool uniform_sigma; /* ignore the space's site_scale */
     Vec x_next;         /* x₊: read if there is no force, else written unless NULL */
+
+    /* For coarse problems, which are not relaxed. The dual step gains σ · tilt. Without feedback,
+     * K*y is left out of x₊, and 2x₊ − x becomes 2(x₊ − x). The sums gain (x₊, y₊). */
+    Vec tilt;
+    bool no_feedback;
+    Vec x_sum, y_sum;
 };
+
+/* A site counts as on its sphere if ‖y‖² is at least this share of α². */
+#define ON_SPHERE (1 - 1e-9)
+/* An α that no dual reaches, and whose square is finite. */
+#define NO_BALL 1e150
 
 /* Sums over this rank's sites. */
 typedef struct {
@@ -30,6 +41,25 @@ typedef struct {
 typedef struct FusedOps {
     int (*sweep)(Space *space, const Sweep *sweep);
     int (*variation)(Space *space, Vec x, Vec y, Variation *sums);
+    /* The next two use transfers that are truncated: they leave out the nodes at a bound and the
+     * sites on their sphere, as the sweep's iterate has them.
+     *
+     * Restricts what the sweep multiplies by τ to `primal`, and Kx + tilt to `dual`. `squares` gets
+     * this rank's sums of their squares on the fine level. */
+    int (*restrict_residual)(Transfer *transfer, const Sweep *sweep, Vec primal, Vec dual,
+                             double squares[2]);
+    /* (x, y) ← the projection of (x, y) + θ · prolong(primal, dual) onto the constraints. */
+    int (*add_correction)(Transfer *transfer, const Sweep *sweep, double theta, Vec primal,
+                          Vec dual);
 } FusedOps;
+
+/* The local arrays of a sweep's fields; NULL for those it lacks. */
+typedef struct {
+    double *x, *y, *x_next, *x_sum, *y_sum;
+    const double *force, *tau, *tilt;
+} SweepArrays;
+
+int sweep_borrow(const Sweep *sweep, SweepArrays *arrays);
+int sweep_return(const Sweep *sweep, SweepArrays *arrays);
 
 #endif

@@ -3,6 +3,8 @@
 #ifndef PDMCC_BASE_SIMD_H
 #define PDMCC_BASE_SIMD_H
 
+#include <stdint.h>
+
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__AVX2__) &&                             \
     !defined(__SANITIZE_ADDRESS__)
 #if defined(__clang__) || __GNUC__ < 12
@@ -23,6 +25,12 @@ INLINE double smaller(double a, double b) {
 
 INLINE double larger(double a, double b) {
     return b > a ? b : a;
+}
+
+INLINE void add_scaled(int64_t length, double weight, const double *in, double *out) {
+#pragma omp simd
+    for (int64_t i = 0; i < length; i++)
+        out[i] += weight * in[i];
 }
 
 #endif

@@ -27,7 +27,7 @@ static int notify(Solver *solver, Monitor monitor) {
     return 0;
 }
 
-static int begin_splitting(Solver *solver, bool fresh) {
+int begin_splitting(Solver *solver, bool fresh) {
     solver->force_is_current = false;
     if (solver->splitting.begin == NULL)
         return 0;
@@ -85,12 +85,21 @@ static int renew_model(Solver *solver) {
     return 0;
 }
 
+/* A coarse problem that is soon nearly solved has no slow modes for its level to remove, so it is
+ * left early; one that takes long is solved in full. */
+static double tolerance_now(const Solver *solver) {
+    const double patience = knob("PAT", 300) / fmax(solver->progress.iterations, FIRST_EPOCH);
+    if (!solver->is_start || solver->split)
+        return solver->settings.tolerance;
+    return solver->settings.tolerance * fmin(fmax(patience * patience, 1), knob("PCAP", 15));
+}
+
 static int publish(Solver *solver) {
     const PdmccSettings *settings = &solver->settings;
     const Progress *progress = &solver->progress;
     solver->x_is_reported = true;
     TRY(measure_relative_gap(solver, solver->x));
-    if ((settings->tolerance > 0 && progress->error <= settings->tolerance) ||
+    if ((settings->tolerance > 0 && progress->error <= tolerance_now(solver)) ||
         (settings->gap_target > 0 && progress->relative_gap <= settings->gap_target))
         solver->stop = PDMCC_CONVERGED;
     return notify(solver, settings->report);
@@ -99,6 +108,7 @@ static int publish(Solver *solver) {
 static int start(Solver *solver) {
     Progress *progress = &solver->progress;
     TRY(find_start(solver));
+    TRY(corrector_create(solver)); /* only now, so that the start's levels are gone */
     TRY(begin_splitting(solver, true));
     progress->error = 1;
     progress->distance = INFINITY;
@@ -231,6 +241,7 @@ int solver_restored(PdmccSolver *solver) {
     solver->x_is_reported = false;
     if (solver->settings.sigma > 0)
         solver->progress.sigma = solver->settings.sigma;
+    TRY(corrector_create(solver));
     TRY(begin_splitting(solver, false));
     return fill_step_condition(solver);
 }

@@ -40,16 +40,11 @@ int clamp_field(Vec x, double lower, double upper, Vec out) {
 INLINE void project_sites(int dimension, int components, int64_t sites, double alpha, double *y) {
 #pragma omp simd
     for (int64_t site = 0; site < sites; site++) {
-        double square = 0;
-#pragma GCC unroll 6
-        for (int k = 0; k < dimension * components; k++) {
-            const double value = y[(k / components * sites + site) * components + k % components];
-            square += value * value;
-        }
+        const double square = site_square(dimension, components, sites, y, site);
         const double shrink = alpha / larger(sqrt(square), alpha);
 #pragma GCC unroll 6
         for (int k = 0; k < dimension * components; k++)
-            y[(k / components * sites + site) * components + k % components] *= shrink;
+            y[site_index(components, sites, site, k)] *= shrink;
     }
 }
 

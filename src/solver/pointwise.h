@@ -10,12 +10,24 @@ int borrow_arrays(int count, const Vec *fields, double **arrays);
 int return_arrays(int count, const Vec *fields, double **arrays);
 
 /* The place of the k-th value of a site in a rank's dual field. */
-INLINE int64_t dual_index(const Space *space, int64_t site, int k) {
-    return (k / space->components * (int64_t)space->sites + site) * space->components +
-           k % space->components;
+INLINE int64_t site_index(int components, int64_t sites, int64_t site, int k) {
+    return (k / components * sites + site) * components + k % components;
 }
 
-enum { MOST_SITE_VALUES = 6 };
+INLINE int64_t dual_index(const Space *space, int64_t site, int k) {
+    return site_index(space->components, space->sites, site, k);
+}
+
+INLINE double site_square(int dimension, int components, int64_t sites, const double *y,
+                          int64_t site) {
+    double square = 0;
+#pragma GCC unroll 6
+    for (int k = 0; k < dimension * components; k++) {
+        const double value = y[site_index(components, sites, site, k)];
+        square += value * value;
+    }
+    return square;
+}
 
 INLINE int site_values(const Space *space) {
     return space->dimension * space->components;

@@ -79,7 +79,9 @@ static bool has_node_steps(const Solver *solver) {
     if (solver->split && solver->splitting.curvature != NULL)
         return true;
     const bool has_diagonal = curvature_field(solver) != NULL || solver->space->coupling != NULL;
-    return has_diagonal && !solver->settings.paper_preset && solver->settings.tau == 0;
+    /* The paper's line searches are stated for scalar steps. */
+    return has_diagonal && !solver->settings.paper_preset && solver->settings.tau == 0 &&
+           solver->settings.line_search <= PDMCC_SEARCH_BUDGET;
 }
 
 static bool estimates_lipschitz(const Solver *solver) {
@@ -91,25 +93,19 @@ static bool estimates_lipschitz(const Solver *solver) {
 
 static int create_fields(Solver *solver) {
     const bool unfused = solver->space->ops->fused == NULL, estimates = estimates_lipschitz(solver);
-    const struct {
-        Vec *field;
-        FieldKind kind;
-        bool needed;
-    } fields[] = {{&solver->x, FIELD_PRIMAL, true},
-                  {&solver->y, FIELD_DUAL, true},
-                  {&solver->x_anchor, FIELD_PRIMAL, true},
-                  {&solver->y_anchor, FIELD_DUAL, true},
-                  {&solver->work, FIELD_PRIMAL, true},
-                  {&solver->force, FIELD_PRIMAL, solver->structure.target == NULL},
-                  {&solver->extrapolated, FIELD_PRIMAL, unfused},
-                  {&solver->dual_work, FIELD_DUAL, unfused},
-                  {&solver->tau_field, FIELD_PRIMAL, has_node_steps(solver)},
-                  {&solver->last_x, FIELD_PRIMAL, estimates},
-                  {&solver->last_force, FIELD_PRIMAL, estimates}};
-    for (size_t i = 0; i < sizeof fields / sizeof *fields; i++)
-        if (fields[i].needed)
-            TRY(space_create_field(solver->space, fields[i].kind, fields[i].field));
-    return 0;
+    const FieldPlan plan[] = {{&solver->x, FIELD_PRIMAL, true},
+                              {&solver->y, FIELD_DUAL, true},
+                              {&solver->x_anchor, FIELD_PRIMAL, true},
+                              {&solver->y_anchor, FIELD_DUAL, true},
+                              {&solver->work, FIELD_PRIMAL, true},
+                              {&solver->force, FIELD_PRIMAL, solver->structure.target == NULL},
+                              {&solver->extrapolated, FIELD_PRIMAL, unfused},
+                              {&solver->dual_work, FIELD_DUAL, unfused},
+                              {&solver->tau_field, FIELD_PRIMAL, has_node_steps(solver)},
+                              {&solver->last_x, FIELD_PRIMAL, estimates},
+                              {&solver->last_force, FIELD_PRIMAL, estimates},
+                              {0}};
+    return create_planned_fields(solver->space, plan);
 }
 
 static void reset_progress(Solver *solver) {
@@ -138,8 +134,7 @@ int solver_create(const PdmccProblem *problem, const PdmccSettings *settings, So
     }
     choose_method(solver);
     reset_progress(solver);
-    TRY(create_fields(solver));
-    return corrector_create(solver);
+    return create_fields(solver);
 }
 
 PdmccInfo solver_info(const Solver *solver) {
@@ -232,12 +227,10 @@ void pdmcc_destroy(PdmccSolver *solver) {
     if (solver == NULL)
         return;
     corrector_destroy(solver->corrector);
-    Vec *fields[] = {
+    destroy_fields((Vec *[]){
         &solver->x,          &solver->y,      &solver->x_anchor,     &solver->y_anchor,
         &solver->force,      &solver->work,   &solver->extrapolated, &solver->dual_work,
         &solver->tau_field,  &solver->last_x, &solver->last_force,   &solver->x_reference,
-        &solver->y_reference};
-    for (size_t i = 0; i < sizeof fields / sizeof *fields; i++)
-        (void)VecDestroy(fields[i]);
+        &solver->y_reference, NULL});
     free(solver);
 }

@@ -25,6 +25,7 @@ typedef struct {
     double next_correction, correction_period;
     double fine_priority, switch_iteration;
     double theta, budget;
+    double least_step; /* the shortest fine step lately seen by a correction */
 } Progress;
 
 /* How far an iterate is from optimal; see optimality.c. */
@@ -64,6 +65,7 @@ struct PdmccSolver {
 
     struct Corrector *corrector; /* NULL without coarse corrections */
     int levels;
+    bool is_start; /* it solves a coarse problem, to start a finer one */
 };
 
 typedef PdmccSolver Solver;
@@ -73,12 +75,17 @@ static inline Vec curvature_field(const Solver *solver) {
     return solver->split ? solver->splitting.curvature : solver->structure.curvature;
 }
 
+/* The paper's parameters for this problem. */
+const PaperPreset *preset_of(const Solver *solver);
+
 /* solver.c */
 int solver_create(const PdmccProblem *problem, const PdmccSettings *settings, Solver **solver);
 PdmccInfo solver_info(const Solver *solver);
 
 /* loop.c */
 int solver_run(Solver *solver);
+/* x has changed by other means than a step. */
+int begin_splitting(Solver *solver, bool fresh);
 
 /* start.c: the first iterate, from coarser levels if the problem has them. */
 int find_start(Solver *solver);
@@ -87,7 +94,10 @@ int paper_start(Solver *solver, Vec x);
 /* step.c */
 int take_step(Solver *solver, double relaxation);
 int update_force(Solver *solver);
-/* The sweep of sweep.h on any space; the two scratch fields are for those without fused kernels. */
+/* The plain forward step from the present iterate and force. */
+Sweep fine_sweep(const Solver *solver);
+/* unfused.c: the sweep of sweep.h on any space; the two scratch fields are for those without fused
+ * kernels. */
 int sweep_space(Space *space, const Sweep *sweep, Vec work, Vec dual_work);
 /* out = ∇E(x) + K*y, with the splitting's pull for ∇E. */
 int primal_residual(Solver *solver, Vec out);

@@ -32,8 +32,12 @@ static bool wants_coarse_start(const Solver *solver) {
 static PdmccSettings coarse_settings(const Solver *solver) {
     PdmccSettings settings = solver->settings;
     settings.levels -= settings.levels > 0;
-    settings.tolerance = knob("CTOL", 1e-3);
-    settings.max_iterations = solver->splitting.renew != NULL ? 100000 : knob("CIT", 60);
+    settings.tolerance = fmin(settings.tolerance > 0 ? settings.tolerance : 1e-4, 1e-3);
+    settings.max_iterations = pdmcc_default_settings().max_iterations;
+    if (solver->split) {
+        settings.tolerance = knob("CTOL", 1e-3);
+        settings.max_iterations = solver->splitting.renew != NULL ? 100000 : knob("CIT", 60);
+    }
     settings.tau = settings.sigma = settings.gap_target = 0;
     settings.report_period = 0;
     settings.report = settings.checkpoint = NULL;
@@ -42,6 +46,7 @@ static PdmccSettings coarse_settings(const Solver *solver) {
 
 static int take_coarse_solution(Solver *solver, Transfer *transfer, Solver *coarse) {
     const double share = (double)coarse->space->total_nodes / (double)solver->space->total_nodes;
+    coarse->is_start = true;
     TRY(solver_run(coarse));
     TRY(transfer->ops->prolong(transfer, FIELD_PRIMAL, coarse->x, solver->x));
     TRY(transfer->ops->prolong(transfer, FIELD_DUAL, coarse->y, solver->y));

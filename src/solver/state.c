@@ -33,7 +33,7 @@ SolverState solver_state(PdmccSolver *solver) {
     ADD(model_start), ADD(model_end), ADD(model_tolerance);
     ADD(corrections_tried), ADD(corrections_accepted);
     ADD(next_correction), ADD(correction_period);
-    ADD(fine_priority), ADD(switch_iteration), ADD(theta), ADD(budget);
+    ADD(fine_priority), ADD(switch_iteration), ADD(theta), ADD(budget), ADD(least_step);
 #undef ADD
     return state;
 }

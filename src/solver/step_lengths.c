@@ -11,9 +11,13 @@ double knob(const char *name, double fallback) {
 
 static const double STRICTNESS = 0.999; /* the condition is a strict inequality */
 
-/* The paper's fine steps for MRI and PET serve problems that have no preset of their own. */
-static const PaperPreset *preset_of(const Solver *solver) {
-    static const PaperPreset usual = {.tau_factor = 0.9, .sigma_factor = 0.09};
+/* A problem that the paper does not treat takes the values of its smaller MRI set-up. */
+const PaperPreset *preset_of(const Solver *solver) {
+    static const PaperPreset usual = {.tau_factor = 0.9,
+                                      .sigma_factor = 0.09,
+                                      .coarse_steps = {4, 3},
+                                      .coarse_tau = {0.05, 0.05},
+                                      .coarse_sigma = {0.85 * 0.95, 0.75 * 0.95}};
     return solver->structure.paper != NULL ? solver->structure.paper : &usual;
 }
 
@@ -128,7 +132,7 @@ static int balanced_sigma(Solver *solver, double *sigma) {
     *sigma = solver->progress.sigma;
     if (primal == 0 || dual == 0)
         return 0;
-    double ratio = knob("GAMMA", 1) * dual / primal;
+    double ratio = knob("GAMMA", 1.25) * dual / primal;
     if (solver->space->site_scale != NULL && solver->tau_field != NULL) {
         double scale;
         TRY(VecSum(solver->space->site_scale, &scale));
