@@ -5,7 +5,8 @@
 
 #include "base/error.h"
 
-/* Element code loops over these; only the measures of cells and facets know that they are 2 and 3. */
+/* Element code loops over these; only the measures of cells and facets know that they are 2 and 3.
+ */
 enum { MESH_DIMENSION = 2, CELL_CORNERS = MESH_DIMENSION + 1, FACET_CORNERS = MESH_DIMENSION };
 
 typedef struct {

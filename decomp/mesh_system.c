@@ -121,8 +121,10 @@ void mesh_system_destroy(MeshSystem *system) {
     *system = (MeshSystem){0};
 }
 
-int mesh_system_factor(MeshSystem *system) {
+int mesh_system_factor(MeshSystem *system, Vec diagonal) {
     TRY(MatSetValuesCOO(system->matrix, (const double *)system->element, INSERT_VALUES));
+    if (diagonal != NULL)
+        TRY(MatDiagonalSet(system->matrix, diagonal, ADD_VALUES));
     return KSPSetUp(system->ksp);
 }
 

@@ -28,8 +28,8 @@ void mesh_system_destroy(MeshSystem *system);
 /* Not collective. */
 bool mesh_system_is_direct(LinearSolver kind, double total_nodes);
 
-/* Sums the elements and factors the matrix, or sets up its multigrid. */
-int mesh_system_factor(MeshSystem *system);
+/* Sums the elements and `diagonal`, if any, and factors the matrix or sets up its multigrid. */
+int mesh_system_factor(MeshSystem *system, Vec diagonal);
 int mesh_system_solve(MeshSystem *system, Vec source, Vec solution);
 /* system->sources ← the owned rows, which must be `width` wide. */
 int mesh_system_set_sources(MeshSystem *system, const NodeRows *rows);

@@ -55,7 +55,8 @@ static int collect(Route *route, MPI_Datatype type, int width, const void *items
 
 static int write_table(Store *store, const char *name, Route *route, StoreType type, int width,
                        const void *items) {
-    const StoreBlock block = {type, 2, {route->total, width}, {route->first}, {route->count, width}};
+    const StoreBlock block = {
+        type, 2, {route->total, width}, {route->first}, {route->count, width}};
     TRY(collect(route, type == STORE_REAL ? MPI_DOUBLE : MPI_INT64_T, width, items));
     return store_write(store, name, &block, route->run);
 }

@@ -230,7 +230,7 @@ static int check_mass_system(Mesh *mesh, LinearSolver kind) {
             for (int k = 0; k < CELL_CORNERS; k++)
                 system.element[c][j][k] = mesh->cell[c].volume * (1 + (j == k)) / 12;
     TRY(VecDuplicate(mesh->mass, &x));
-    TRY(mesh_system_factor(&system));
+    TRY(mesh_system_factor(&system, NULL));
     TRY(mesh_system_solve(&system, mesh->mass, x));
     TRY(VecShift(x, -1));
     TRY(VecNorm(x, NORM_INFINITY, &error));

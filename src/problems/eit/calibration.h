@@ -1,0 +1,30 @@
+/* From raw measurements to a weighted misfit: the background, the correction by a reference, the
+ * weights, and α. Every call is collective. */
+#ifndef PDMCC_PROBLEMS_EIT_CALIBRATION_H
+#define PDMCC_PROBLEMS_EIT_CALIBRATION_H
+
+#include "problems/eit/term.h"
+
+typedef struct {
+    /* Patterns × channels. */
+    double *values;     /* what the model is fitted to */
+    double *deviations; /* of their noise and of the model's error together */
+    double *uniform;    /* the model on the background */
+    int64_t measured;
+    double residual; /* ‖uniform − raw‖ / ‖raw‖, for the reference if there is one */
+    Misfit misfit;
+} Calibration;
+
+/* Checks that the two come from one protocol, and leaves both with NaN wherever either has it. */
+int match_reference(EitData *data, EitData *reference);
+
+/* Sets the term's misfit, background and contacts. `reference` and `contact` may be NULL.
+ * `calibration` arrives zeroed. */
+int calibrate(const EitData *data, const EitData *reference, const double *contact, Term *term,
+              Calibration *calibration);
+void calibration_destroy(Calibration *calibration);
+
+/* The weight at which noise alone makes no object of a telling size. */
+int choose_alpha(const Term *term, double *alpha, char *reason, size_t capacity);
+
+#endif

@@ -1,0 +1,227 @@
+/* `pdmcc eit`: ½‖weighted misfit of the complete electrode model‖² + α ∫|∇x| over bounded x. */
+#include "base/log.h"
+#include "io/mesh_field.h"
+#include "problems/eit/calibration.h"
+#include "problems/eit/gauss_newton.h"
+#include "problems/eit/geometry.h"
+#include "problems/eit/simulate.h"
+#include "problems/modality.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+/* The default bounds, as factors of the background. Beyond them the data cannot tell an object
+ * from an insulator or a perfect conductor. */
+static const double CONTRAST = 100;
+
+static const OptionSpec OPTIONS[] = {
+    DISC_OPTIONS,
+    {"mesh", TAKES_INPUT, "FILE.msh", NULL,
+     "in place of a disc, a Gmsh mesh whose physical curves are the electrodes"},
+    {"mesh-scale", TAKES_POSITIVE, "S", NULL, "multiply its coordinates by S"},
+    {"refine", TAKES_INDEX, "N", NULL,
+     "split every triangle in four, N times; by default until there are 4000 nodes"},
+    {"reference", TAKES_INPUT, "FILE", NULL,
+     "the same measurements of the uniform body, to correct the model with"},
+    {"contact-impedance", TAKES_POSITIVE, "Z", NULL,
+     "of every electrode; by default the file's, or fitted"},
+    {"bounds", TAKES_LIST, "MIN,MAX", NULL,
+     "of the conductivity; by default 1/100 and 100 times the background"},
+    {"linear-solver", TAKES_CHOICE, "auto|direct|multigrid", "auto",
+     "sparse Cholesky, or algebraic multigrid; auto factors up to a million nodes"},
+    {0}};
+
+/* The solver's context is the term, so that comes first. */
+typedef struct {
+    Term term;
+    EitData data, reference;
+    Protocol protocol;
+    EitGeometry geometry;
+    Mesh *mesh;
+    Calibration calibration;
+} Eit;
+
+static void release(Eit *eit) {
+    term_destroy(&eit->term);
+    calibration_destroy(&eit->calibration);
+    mesh_destroy(eit->mesh);
+    base_mesh_clear(&eit->geometry.base);
+    protocol_destroy(&eit->protocol);
+    eit_data_clear(&eit->data);
+    eit_data_clear(&eit->reference);
+}
+
+static void destroy(void *context) {
+    if (context != NULL)
+        release(context);
+    free(context);
+}
+
+static int check_options(const Options *options) {
+    double bounds[2];
+    const int count = option_list(options, "bounds", bounds, 2);
+    if (count != 0 && (count != 2 || bounds[0] >= bounds[1]))
+        return BAD_INPUT("--bounds takes two conductivities, the lower first: 0.01,10");
+    if (option_given(options, "boundary") || option_given(options, "axes"))
+        return BAD_INPUT("--%s is for grids, and EIT works on a mesh",
+                         option_given(options, "axes") ? "axes" : "boundary");
+    return 0;
+}
+
+/* All of it is small, the base mesh included. */
+static int read_inputs(MPI_Comm comm, const Options *options, Eit *eit) {
+    TRY(check_options(options));
+    TRY(eit_data_read(comm, options_operand(options), &eit->data));
+    if (option_given(options, "reference")) {
+        TRY(eit_data_read(comm, option_text(options, "reference"), &eit->reference));
+        TRY(match_reference(&eit->data, &eit->reference));
+    }
+    TRY(protocol_create(&eit->data, &eit->protocol));
+    return eit_geometry_read(comm, options, &eit->data, &eit->geometry);
+}
+
+static LinearSolver linear_solver(const Options *options) {
+    return (LinearSolver)option_choice(options, "linear-solver");
+}
+
+static void measure_memory(const Eit *eit, const Options *options, int ranks, Outline *outline) {
+    const double nodes = eit->geometry.nodes, pairs = eit->protocol.pairs;
+    const bool newton = option_choice(options, "method") == PDMCC_AUTO &&
+                        !option_given(options, "preset") && !option_given(options, "no-splitting");
+    const double system =
+        mesh_system_is_direct(linear_solver(options), nodes) ? 500 + 36 * log2(nodes) : 1000;
+    const double per_node =
+        500 + system + 40 * eit->data.electrodes + (newton ? system + 800 + 8 * pairs : 0);
+    *outline = (Outline){.total_nodes = nodes, .has_splitting = true};
+    outline->rank_bytes =
+        nodes / ranks * per_node + 500 * eit->geometry.base_nodes + 40 * pairs * pairs;
+}
+
+static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *outline) {
+    Eit eit = {0};
+    const int status = read_inputs(comm, options, &eit);
+    if (status == 0)
+        measure_memory(&eit, options, ranks, outline);
+    release(&eit);
+    return status;
+}
+
+static int write_field(void *context, Store *store, const char *name, FieldKind kind, Vec field) {
+    return mesh_field_write(store, name, ((Eit *)context)->mesh, kind, field);
+}
+
+static int read_field(void *context, Store *store, const char *name, FieldKind kind, Vec field) {
+    return mesh_field_read(store, name, ((Eit *)context)->mesh, kind, field);
+}
+
+static int save(void *context, Store *store) {
+    Eit *eit = context;
+    const EitData *data = &eit->data;
+    const Calibration *calibration = &eit->calibration;
+    TRY(mesh_write(store, eit->mesh));
+    TRY(store_set_integer(store, "/", "refine", eit->geometry.refinements));
+    TRY(store_set_number(store, "/", "background", eit->term.background));
+    TRY(store_set_number(store, "/", "background_residual", calibration->residual));
+    TRY(store_set_number(store, "/", "lower_bound", eit->term.lower));
+    TRY(store_set_number(store, "/", "upper_bound", eit->term.upper));
+    TRY(eit_table_write(store, "fit/contact_impedance", data->electrodes, 0,
+                        eit->term.model.contact));
+    TRY(eit_table_write(store, "fit/measurements", data->patterns, data->channels,
+                        calibration->values));
+    TRY(eit_table_write(store, "fit/noise", data->patterns, data->channels,
+                        calibration->deviations));
+    return gauss_newton_save(&eit->term, store);
+}
+
+static int restore(void *context, Store *store) {
+    return gauss_newton_restore(context, store);
+}
+
+static void set_alpha(void *context, double alpha) {
+    ((Term *)context)->alpha = alpha;
+}
+
+static int calibrate_term(const Options *options, Eit *eit) {
+    const EitData *reference = option_given(options, "reference") ? &eit->reference : NULL;
+    const double *contact = eit->data.contact;
+    double given[MOST_ELECTRODES], bounds[2];
+    if (option_given(options, "contact-impedance")) {
+        for (int e = 0; e < eit->data.electrodes; e++)
+            given[e] = option_real(options, "contact-impedance");
+        contact = given;
+    }
+    Term *term = &eit->term;
+    TRY(calibrate(&eit->data, reference, contact, term, &eit->calibration));
+    const bool has_bounds = option_list(options, "bounds", bounds, 2) == 2;
+    term->lower = has_bounds ? bounds[0] : term->background / CONTRAST;
+    term->upper = has_bounds ? bounds[1] : term->background * CONTRAST;
+    if (term->background < term->lower || term->background > term->upper)
+        log_warning(eit->mesh->space.comm, "the background, %.4g, lies outside --bounds",
+                    term->background);
+    return 0;
+}
+
+static int settle_alpha(const Options *options, Eit *eit, Instance *instance) {
+    double *alpha = &eit->term.alpha;
+    if (option_list(options, "alpha", alpha, 1) > 0)
+        return 0;
+    if (!array_number(eit->data.file, "alpha", alpha))
+        return choose_alpha(&eit->term, alpha, instance->alpha_reason,
+                            sizeof instance->alpha_reason);
+    snprintf(instance->alpha_reason, sizeof instance->alpha_reason, "from the problem file");
+    return *alpha > 0 && isfinite(*alpha)
+               ? 0
+               : BAD_INPUT("%s: its alpha must be positive, not %g", eit->data.name, *alpha);
+}
+
+static void describe(const Eit *eit, Instance *instance) {
+    const Term *term = &eit->term;
+    double least = INFINITY, most = 0;
+    for (int e = 0; e < eit->data.electrodes; e++) {
+        least = fmin(least, term->model.contact[e]);
+        most = fmax(most, term->model.contact[e]);
+    }
+    log_note(eit->mesh->space.comm,
+             "background %.4g, contact impedance %.2g to %.2g: residual %.2f %% of %s",
+             term->background, least, most, 100 * eit->calibration.residual,
+             eit->reference.name != NULL ? "the reference" : "the data");
+    snprintf(instance->description, sizeof instance->description,
+             "%lld nodes, %d electrodes, %lld measurements (%lld independent)",
+             (long long)eit->mesh->space.total_nodes, eit->data.electrodes,
+             (long long)eit->calibration.measured, (long long)term->misfit->whitener.rows);
+}
+
+static int load(MPI_Comm comm, const Options *options, Instance *instance) {
+    Eit *eit;
+    ALLOCATE(eit, 1);
+    *instance = (Instance){.problem.context = eit,
+                           .write_field = write_field,
+                           .read_field = read_field,
+                           .save = save,
+                           .restore = restore,
+                           .set_alpha = set_alpha,
+                           .destroy = destroy};
+    TRY(read_inputs(comm, options, eit));
+    TRY(mesh_create(comm, &eit->geometry.base, eit->geometry.refinements, &eit->mesh));
+    base_mesh_clear(&eit->geometry.base);
+    TRY(term_create(eit->mesh, &eit->protocol, linear_solver(options), &eit->term));
+    TRY(calibrate_term(options, eit));
+    TRY(settle_alpha(options, eit, instance));
+    term_pose(&eit->term, &instance->problem);
+    describe(eit, instance);
+    return 0;
+}
+
+const Modality eit_modality = {
+    .name = "eit",
+    .operand = "DATA",
+    .summary = "reconstruct a conductivity from electrode measurements",
+    .examples = "pdmcc eit datamat_4_4.mat --tank kit4 -o tank.h5\n"
+                "pdmcc eit data1.mat --tank ktc2023 --reference ref.mat -o target.h5\n"
+                "pdmcc eit device.h5 --mesh chest.msh --mesh-scale 0.001 -o chest.h5",
+    .options = OPTIONS,
+    .simulate_options = eit_simulate_options,
+    .outline = outline,
+    .load = load,
+    .simulate = eit_simulate};

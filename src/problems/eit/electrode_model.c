@@ -1,0 +1,131 @@
+/* Assembles ∫x∇u·∇v + Σ_e ∫_e uv / z_e = Σ_e ∫_e U_e v / z_e, solves it for unit potentials, and
+ * turns the electrode currents into the response. */
+#include "problems/eit/electrode_model.h"
+
+#include "base/log.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static int allocate_small(ElectrodeModel *model) {
+    const int electrodes = model->protocol->electrodes, fields = electrodes - 1;
+    TRY(dense_create(electrodes, fields, &model->currents));
+    TRY(dense_create(fields, model->protocol->basis.columns, &model->mixing));
+    TRY(dense_create(fields, fields, &model->work[0]));
+    TRY(dense_create(fields, fields, &model->work[1]));
+    ALLOCATE(model->response, model->protocol->pairs);
+    return 0;
+}
+
+int electrode_model_create(Mesh *mesh, const Protocol *protocol, LinearSolver kind,
+                           ElectrodeModel *model) {
+    const int fields = protocol->electrodes - 1;
+    *model = (ElectrodeModel){.mesh = mesh, .protocol = protocol};
+    TRY(agree(mesh->space.comm, allocate_small(model)));
+    TRY(node_rows_create(mesh, fields, &model->fields));
+    TRY(node_rows_create(mesh, fields, &model->mixed));
+    TRY(mesh_system_create(mesh, kind, "eit_", fields, &model->system));
+    for (PetscInt f = 0; f < mesh->facets; f++)
+        model->area[mesh->facet[f].electrode] += mesh->facet[f].area;
+    return MPI_Allreduce(MPI_IN_PLACE, model->area, protocol->electrodes, MPI_DOUBLE, MPI_SUM,
+                         mesh->space.comm);
+}
+
+void electrode_model_destroy(ElectrodeModel *model) {
+    mesh_system_destroy(&model->system);
+    node_rows_destroy(&model->fields);
+    node_rows_destroy(&model->mixed);
+    free(model->currents.values);
+    free(model->mixing.values);
+    free(model->work[0].values);
+    free(model->work[1].values);
+    free(model->response);
+}
+
+/* ∫φ / z over a facet, for each of its corners. */
+static double facet_load(const ElectrodeModel *model, const Facet *facet) {
+    return facet->area / (FACET_CORNERS * model->contact[facet->electrode]);
+}
+
+static double *corner_row(const Mesh *mesh, const Facet *facet, int k, const NodeRows *rows) {
+    return rows->values + (size_t)mesh->cell[facet->cell].node[facet->corner[k]] * rows->width;
+}
+
+int electrode_model_set_contact(ElectrodeModel *model, const double *contact) {
+    const Mesh *mesh = model->mesh;
+    NodeRows *loads = &model->mixed;
+    memmove(model->contact, contact, model->protocol->electrodes * sizeof *contact);
+    dense_zero(dense_view(loads->values, loads->width, mesh->local_nodes));
+    for (const Facet *facet = mesh->facet; facet < mesh->facet + mesh->facets; facet++)
+        for (int k = 0; k < FACET_CORNERS && facet->electrode < loads->width; k++)
+            corner_row(mesh, facet, k, loads)[facet->electrode] += facet_load(model, facet);
+    TRY(mesh_sum_ghosts(mesh, loads));
+    return mesh_system_set_sources(&model->system, loads);
+}
+
+static void fill_elements(ElectrodeModel *model, const double *x) {
+    const Mesh *mesh = model->mesh;
+    for (PetscInt c = 0; c < mesh->space.sites; c++) {
+        const Cell *cell = &mesh->cell[c];
+        double sum = 0;
+        for (int k = 0; k < CELL_CORNERS; k++)
+            sum += x[cell->node[k]];
+        const double scale = sum / (CELL_CORNERS * cell->volume);
+        for (int j = 0; j < CELL_CORNERS; j++)
+            for (int k = 0; k < CELL_CORNERS; k++)
+                model->system.element[c][j][k] = scale * cell_slope_product(cell, j, k);
+    }
+    for (const Facet *facet = mesh->facet; facet < mesh->facet + mesh->facets; facet++)
+        for (int j = 0; j < FACET_CORNERS; j++)
+            for (int k = 0; k < FACET_CORNERS; k++)
+                model->system.element[facet->cell][facet->corner[j]][facet->corner[k]] +=
+                    facet_load(model, facet) * (1 + (j == k)) / (FACET_CORNERS + 1);
+}
+
+static int measure_currents(ElectrodeModel *model) {
+    const Mesh *mesh = model->mesh;
+    const Dense currents = model->currents;
+    dense_zero(currents);
+    for (const Facet *facet = mesh->facet; facet < mesh->facet + mesh->facets; facet++)
+        for (int k = 0; k < FACET_CORNERS; k++) {
+            const double *u = corner_row(mesh, facet, k, &model->fields);
+            for (int a = 0; a < currents.columns; a++)
+                *dense_at(currents, facet->electrode, a) +=
+                    facet_load(model, facet) * ((a == facet->electrode) - u[a]);
+        }
+    return MPI_Allreduce(MPI_IN_PLACE, currents.values, (int)(currents.rows * currents.columns),
+                         MPI_DOUBLE, MPI_SUM, mesh->space.comm);
+}
+
+/* With Q the basis: QᵀYQ under driven potentials, and QᵀY⁻¹Q under driven currents. */
+static int form_response(ElectrodeModel *model) {
+    const Protocol *protocol = model->protocol;
+    const Dense basis = protocol->basis, admittance = model->work[0];
+    Dense image = model->mixing;
+    dense_copy(model->currents, admittance);
+    dense_copy(basis, model->mixing);
+    if (protocol->drive == DRIVE_CURRENTS) {
+        TRY(dense_cholesky(admittance));
+        dense_solve(admittance, model->mixing);
+    } else {
+        image = dense_part(model->work[1], 0, 0, basis.rows, basis.columns);
+        dense_multiply(1, admittance, basis, 0, image);
+    }
+    for (int k = 0; k < protocol->pairs; k++)
+        model->response[k] = dense_dot(dense_at(basis, 0, protocol->pair[k][0]),
+                                       dense_at(image, 0, protocol->pair[k][1]), basis.rows);
+    return 0;
+}
+
+int electrode_model_solve(ElectrodeModel *model, Vec x) {
+    static Event event = {.name = "ElectrodeModel"};
+    event_begin(&event);
+    TRY(mesh_gather(model->mesh, x));
+    fill_elements(model, model->mesh->scratch.values);
+    TRY(mesh_system_factor(&model->system, NULL));
+    TRY(mesh_system_solve_all(&model->system));
+    TRY(mesh_system_get_solutions(&model->system, &model->fields));
+    TRY(measure_currents(model));
+    event_end(&event);
+    return form_response(model);
+}

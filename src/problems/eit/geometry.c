@@ -1,0 +1,145 @@
+/* An option overrides --tank, and --tank the attributes of the data file. */
+#include "problems/eit/geometry.h"
+
+#include "io/gmsh.h"
+
+#include <math.h>
+#include <string.h>
+
+/* Unless told otherwise, a mesh is refined until it has this many nodes. */
+static const double ENOUGH_NODES = 4000;
+/* Entries of the element matrices, which are the most numerous thing that PETSc indexes. */
+static const double INDICES_PER_NODE = 18;
+
+/* In the order of the words of --tank. */
+static const Disc TANKS[] = {
+    {.radius = 0.14, .electrodes = 16, .width = 0.025, .first_angle = 90, .clockwise = true},
+    {.radius = 0.115, .electrodes = 32, .width = 0.115 * M_PI / 32, .first_angle = 90}};
+
+static const char *const DISC_NAMES[] = {"tank", "radius", "electrode-width", "first-angle",
+                                         "direction"};
+
+static void amend(const Options *options, const char *name, double *value) {
+    if (option_given(options, name))
+        *value = option_real(options, name);
+}
+
+int disc_from_options(const Options *options, Disc *disc) {
+    if (option_given(options, "tank"))
+        *disc = TANKS[option_choice(options, "tank")];
+    amend(options, "radius", &disc->radius);
+    amend(options, "electrode-width", &disc->width);
+    amend(options, "first-angle", &disc->first_angle);
+    if (option_given(options, "direction"))
+        disc->clockwise = option_choice(options, "direction") == 1;
+    if (!option_given(options, "electrodes"))
+        return 0;
+    const int64_t electrodes = option_integer(options, "electrodes");
+    if (electrodes < 2 || electrodes > MOST_ELECTRODES)
+        return BAD_INPUT("--electrodes must be from 2 to %d", MOST_ELECTRODES);
+    disc->electrodes = (int)electrodes;
+    return 0;
+}
+
+int disc_write(Store *store, const Disc *disc, int refinements) {
+    TRY(store_set_number(store, "/", "radius", disc->radius));
+    TRY(store_set_integer(store, "/", "electrodes", disc->electrodes));
+    TRY(store_set_number(store, "/", "electrode-width", disc->width));
+    TRY(store_set_number(store, "/", "first-angle", disc->first_angle));
+    TRY(store_set_text(store, "/", "direction",
+                       disc->clockwise ? "clockwise" : "counterclockwise"));
+    return store_set_integer(store, "/", "refine", refinements);
+}
+
+static int disc_from_file(const EitData *data, Disc *disc) {
+    char direction[32] = "counterclockwise";
+    *disc = (Disc){.electrodes = data->electrodes};
+    array_number(data->file, "radius", &disc->radius);
+    array_number(data->file, "electrode-width", &disc->width);
+    array_number(data->file, "first-angle", &disc->first_angle);
+    array_text(data->file, "direction", direction, sizeof direction);
+    disc->clockwise = strcmp(direction, "clockwise") == 0;
+    if (!disc->clockwise && strcmp(direction, "counterclockwise") != 0)
+        return BAD_INPUT("%s: its direction must be clockwise or counterclockwise", data->name);
+    return isfinite(disc->radius + disc->width + disc->first_angle)
+               ? 0
+               : BAD_INPUT("%s: its radius, electrode-width or first-angle is not finite",
+                           data->name);
+}
+
+static int mesh_disc(const Options *options, const EitData *data, BaseMesh *base) {
+    Disc disc;
+    if (option_given(options, "mesh-scale"))
+        return BAD_INPUT("--mesh-scale goes with --mesh; a disc has --radius");
+    TRY(disc_from_file(data, &disc));
+    TRY(disc_from_options(options, &disc));
+    if (!(disc.radius > 0 && disc.width > 0))
+        return BAD_INPUT("%s: does not say what was measured; give --tank kit4|ktc2023, or --mesh "
+                         "FILE.msh, or --radius and --electrode-width",
+                         data->name);
+    if (disc.electrodes != data->electrodes)
+        return BAD_INPUT(
+            "%s: has patterns for %d electrodes, but --%s has %d", data->name, data->electrodes,
+            option_given(options, "electrodes") ? "electrodes" : "tank", disc.electrodes);
+    return base_mesh_disc(&disc, 1, base);
+}
+
+static int mesh_file(const Options *options, const EitData *data, BaseMesh *base) {
+    const char *path = option_text(options, "mesh");
+    for (size_t k = 0; k < sizeof DISC_NAMES / sizeof *DISC_NAMES; k++)
+        if (option_given(options, DISC_NAMES[k]))
+            return BAD_INPUT("--%s describes a disc, so it cannot go with --mesh", DISC_NAMES[k]);
+    TRY(gmsh_read(path, base));
+    if (base->electrodes == 0)
+        return BAD_INPUT("%s: has no electrodes; make each one a Physical Curve on the boundary, "
+                         "with tags in their order",
+                         path);
+    if (base->electrodes != data->electrodes)
+        return BAD_INPUT("%s: has %d electrode%s, but %s has patterns for %d; each physical curve "
+                         "on the boundary is one, or only those named \"electrode...\" if any are",
+                         path, base->electrodes, base->electrodes > 1 ? "s" : "", data->name,
+                         data->electrodes);
+    for (PetscInt i = 0; i < base->nodes; i++)
+        for (int d = 0; d < MESH_DIMENSION; d++)
+            base->point[i][d] *=
+                option_given(options, "mesh-scale") ? option_real(options, "mesh-scale") : 1;
+    return 0;
+}
+
+int choose_refinements(const BaseMesh *base, int64_t wanted, double nodes, int *refinements) {
+    *refinements = (int)PetscMin(PetscMax(wanted, 0), 64);
+    while (wanted < 0 && mesh_refined_nodes(base, *refinements) < nodes)
+        ++*refinements;
+    const double refined = mesh_refined_nodes(base, *refinements);
+    if (refined * INDICES_PER_NODE > (double)PETSC_MAX_INT)
+        return BAD_INPUT("--refine: %d refinements give %.3g nodes, more than a PETSc with %d-bit "
+                         "indices can hold",
+                         *refinements, refined, (int)(8 * sizeof(PetscInt)));
+    return 0;
+}
+
+static int read_here(const Options *options, const EitData *data, EitGeometry *geometry) {
+    const bool has_mesh = option_given(options, "mesh");
+    TRY((has_mesh ? mesh_file : mesh_disc)(options, data, &geometry->base));
+    double stated = -1; /* for the file's own disc */
+    if (!has_mesh && array_number(data->file, "refine", &stated) && !(stated >= 0 && stated < 64))
+        return BAD_INPUT("%s: its attribute refine must be a small whole number", data->name);
+    const int64_t wanted =
+        option_given(options, "refine") ? option_integer(options, "refine") : (int64_t)stated;
+    return choose_refinements(&geometry->base, wanted, ENOUGH_NODES, &geometry->refinements);
+}
+
+int eit_geometry_read(MPI_Comm comm, const Options *options, const EitData *data,
+                      EitGeometry *geometry) {
+    int rank;
+    *geometry = (EitGeometry){0};
+    TRY(MPI_Comm_rank(comm, &rank));
+    TRY(agree(comm, rank == 0 ? read_here(options, data, geometry) : 0));
+    double facts[] = {geometry->refinements, (double)geometry->base.nodes,
+                      mesh_refined_nodes(&geometry->base, geometry->refinements)};
+    TRY(MPI_Bcast(facts, 3, MPI_DOUBLE, 0, comm));
+    geometry->refinements = (int)facts[0];
+    geometry->base_nodes = facts[1];
+    geometry->nodes = facts[2];
+    return 0;
+}

@@ -1,0 +1,34 @@
+/* The primal step on a linearised misfit, taken exactly. With J the Jacobian of the response, C the
+ * whitener, and the sparse matrix A = K* diag(site_scale) K + a diagonal, it minimises
+ *
+ *     ½‖r + CJd‖² + (σ/2) ⟨d, Ad⟩ − σ⟨h, d⟩
+ *
+ * over d. J has few rows, so by Woodbury's identity that costs one sparse solve and two passes
+ * over A⁻¹Jᵀ. Every call is collective. */
+#ifndef PDMCC_PROBLEMS_EIT_METRIC_H
+#define PDMCC_PROBLEMS_EIT_METRIC_H
+
+#include "problems/eit/term.h"
+
+typedef struct {
+    MeshSystem system; /* A */
+    NodeRows block;    /* some rows of J */
+    Dense whitener;    /* C; a view */
+    Dense smoothed;    /* A⁻¹Jᵀ at the owned nodes */
+    Dense gram, half;  /* JA⁻¹Jᵀ, and C times it */
+    Dense factor;      /* of I + CJA⁻¹JᵀCᵀ / σ */
+    double sigma;
+    double *residual;  /* r */
+    double *predicted; /* r + CJd, after a step */
+    double *weights;
+} Metric;
+
+/* `metric` arrives zeroed. */
+int metric_create(const Term *term, Metric *metric);
+void metric_destroy(Metric *metric);
+
+/* Takes J and r from the term's latest evaluation. */
+int metric_build(Metric *metric, Term *term, double sigma, Vec diagonal);
+int metric_step(Metric *metric, Vec h, Vec d);
+
+#endif

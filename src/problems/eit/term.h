@@ -1,0 +1,36 @@
+/* E(x) = the weighted misfit of the electrode model on one mesh, as a problem for the solver.
+ * Every call is collective. */
+#ifndef PDMCC_PROBLEMS_EIT_TERM_H
+#define PDMCC_PROBLEMS_EIT_TERM_H
+
+#include "problems/eit/electrode_model.h"
+#include "problems/eit/misfit.h"
+#include "solver/structure.h"
+
+typedef struct {
+    ElectrodeModel model;
+    LinearSolver linear_solver;
+    /* The caller sets these, and the model's contacts, before term_pose. */
+    const Misfit *misfit;
+    double background, lower, upper, alpha;
+
+    double *residual; /* of the latest evaluation, whitened */
+    double *offset;   /* added to the response: on a coarse mesh, what the finest has more */
+    double *weights;  /* scratch, as long as the response */
+    Vec clamped;
+    int64_t evaluations;        /* so far; tells whether the latest is still one's own */
+    struct GaussNewton *newton; /* made when the solver first asks for it */
+} Term;
+
+/* `term` arrives zeroed. */
+int term_create(Mesh *mesh, const Protocol *protocol, LinearSolver kind, Term *term);
+void term_destroy(Term *term);
+
+/* Solves the model for one conductivity everywhere. */
+int term_solve_uniform(Term *term, double conductivity);
+/* E at x moved into the bounds, which is left in term->clamped. */
+int term_value(Term *term, Vec x, double *value);
+/* The problem's context is `term`. */
+void term_pose(Term *term, PdmccProblem *problem);
+
+#endif
