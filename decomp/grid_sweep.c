@@ -14,7 +14,7 @@ typedef struct {
     SweepArrays in;
 } Pass;
 
-typedef enum { STEP_GIVEN, STEP_SCALAR, STEP_FIELD } StepKind;
+typedef enum { STEP_GIVEN, STEP_SCALAR, STEP_FIELD, STEP_SUMMED } StepKind;
 
 /* `at` is the run's place in a primal field. Without `commit`, only x̄ is written. */
 INLINE void primal_run(int dimension, StepKind kind, bool commit, bool keep_next, const Pass *pass,
@@ -22,7 +22,7 @@ INLINE void primal_run(int dimension, StepKind kind, bool commit, bool keep_next
     const Sweep s = pass->sweep;
     const double feedback = !s.no_feedback, lag = 2 - feedback;
     double *x = pass->in.x, *x_next = pass->in.x_next;
-    const double *force = pass->in.force, *tau = pass->in.tau;
+    const double *force = pass->in.force, *tau = pass->in.tau, *stiffness = pass->in.stiffness;
 #pragma omp simd
     for (int64_t i = 0; i < run.length; i++) {
         const double old = x[at + i];
@@ -30,16 +30,17 @@ INLINE void primal_run(int dimension, StepKind kind, bool commit, bool keep_next
         if (kind == STEP_GIVEN) {
             next = x_next[at + i];
         } else {
-            const double slope = s.stiffness * old + s.force_weight * force[at + i] +
+            const double slope = (kind == STEP_SUMMED ? stiffness[at + i] : s.stiffness) * old +
+                                 s.force_weight * force[at + i] +
                                  feedback * adjoint_at(dimension, &run, i);
-            next = old - (kind == STEP_FIELD ? tau[at + i] : s.tau) * slope;
+            next = old - (kind == STEP_SCALAR ? s.tau : tau[at + i]) * slope;
             next = smaller(larger(next, s.lower), s.upper);
         }
         extrapolated[i] = 2 * next - lag * old;
         if (commit) /* written so that no relaxation gives x₊ exactly */
             x[at + i] = next + (s.relaxation - 1) * (next - old);
         if (keep_next)
-            x_next[at + i] = next;
+            x_next[at + i] = kind == STEP_SUMMED ? x_next[at + i] + next : next;
     }
 }
 
@@ -59,6 +60,8 @@ INLINE void primal_run_in(int dimension, bool commit, const Pass *pass, const Ru
         primal_run_of(dimension, STEP_GIVEN, commit, pass, run, at, extrapolated);
     else if (pass->in.tau == NULL)
         primal_run_of(dimension, STEP_SCALAR, commit, pass, run, at, extrapolated);
+    else if (pass->in.stiffness != NULL)
+        primal_run_of(dimension, STEP_SUMMED, commit, pass, run, at, extrapolated);
     else
         primal_run_of(dimension, STEP_FIELD, commit, pass, run, at, extrapolated);
 }

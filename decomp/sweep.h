@@ -19,6 +19,8 @@ struct Sweep {
     double sigma, alpha, relaxation;
     bool uniform_sigma; /* ignore the space's site_scale */
     Vec x_next;         /* x₊: read if there is no force, else written unless NULL */
+    /* Fused sweeps with a tau_field only: replaces stiffness, and has x₊ added to x_next. */
+    Vec stiffness_field;
 
     /* For coarse problems, which are not relaxed. The dual step gains σ · tilt. Without feedback,
      * K*y is left out of x₊, and 2x₊ − x becomes 2(x₊ − x). The sums gain (x₊, y₊). */
@@ -56,7 +58,7 @@ typedef struct FusedOps {
 /* The local arrays of a sweep's fields; NULL for those it lacks. */
 typedef struct {
     double *x, *y, *x_next, *x_sum, *y_sum;
-    const double *force, *tau, *tilt;
+    const double *force, *tau, *stiffness, *tilt;
 } SweepArrays;
 
 int sweep_borrow(const Sweep *sweep, SweepArrays *arrays);

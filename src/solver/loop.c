@@ -29,6 +29,8 @@ static int notify(Solver *solver, Monitor monitor) {
 
 int begin_splitting(Solver *solver, bool fresh) {
     solver->force_is_current = false;
+    if (fresh && solver->slider != NULL)
+        TRY(VecCopy(solver->x, solver->slider));
     if (solver->splitting.begin == NULL)
         return 0;
     return solver->splitting.begin(solver->problem.context, solver->x, fresh);

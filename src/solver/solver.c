@@ -66,6 +66,8 @@ static void choose_method(Solver *solver) {
     solver->split = structure->splitting != NULL && (prefers_split || structure->always_split);
     if (solver->split)
         solver->splitting = *structure->splitting;
+    if (!is_auto)
+        solver->splitting.substeps = 0;
     solver->relaxation = 1;
     if (is_auto && settings->tau == 0)
         solver->relaxation = solver->split ? solver->splitting.relaxation : FORWARD_RELAXATION;
@@ -102,6 +104,7 @@ static int create_fields(Solver *solver) {
                               {&solver->extrapolated, FIELD_PRIMAL, unfused},
                               {&solver->dual_work, FIELD_DUAL, unfused},
                               {&solver->tau_field, FIELD_PRIMAL, has_node_steps(solver)},
+                              {&solver->slider, FIELD_PRIMAL, solver->splitting.substeps > 1},
                               {&solver->last_x, FIELD_PRIMAL, estimates},
                               {&solver->last_force, FIELD_PRIMAL, estimates},
                               {0}};
@@ -228,9 +231,8 @@ void pdmcc_destroy(PdmccSolver *solver) {
         return;
     corrector_destroy(solver->corrector);
     destroy_fields((Vec *[]){
-        &solver->x,          &solver->y,      &solver->x_anchor,     &solver->y_anchor,
-        &solver->force,      &solver->work,   &solver->extrapolated, &solver->dual_work,
-        &solver->tau_field,  &solver->last_x, &solver->last_force,   &solver->x_reference,
-        &solver->y_reference, NULL});
+        &solver->x, &solver->y, &solver->x_anchor, &solver->y_anchor, &solver->force, &solver->work,
+        &solver->extrapolated, &solver->dual_work, &solver->tau_field, &solver->last_x,
+        &solver->last_force, &solver->x_reference, &solver->y_reference, &solver->slider, NULL});
     free(solver);
 }

@@ -51,6 +51,7 @@ struct PdmccSolver {
     Vec work;                    /* primal scratch, x₊ during a step */
     Vec extrapolated, dual_work; /* for spaces without fused kernels */
     Vec tau_field;               /* when steps differ from node to node */
+    Vec slider;                  /* the substeps' own x, if there are any */
     Vec last_x, last_force;      /* when L is estimated */
     bool force_is_current;
 
@@ -103,6 +104,9 @@ int sweep_space(Space *space, const Sweep *sweep, Vec work, Vec dual_work);
 int primal_residual(Solver *solver, Vec out);
 /* The work of one ∇E, in plain iterations. */
 double gradient_work(const Solver *solver);
+
+/* sliding.c: takes the substeps of a sweep, and leaves their mean in solver->work. */
+int slide(Solver *solver, Sweep sweep);
 
 /* step_lengths.c */
 int choose_first_steps(Solver *solver);

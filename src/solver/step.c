@@ -85,7 +85,9 @@ int take_step(Solver *solver, double relaxation) {
     }
     if (sweep.force == NULL || splitting->advance != NULL)
         sweep.x_next = solver->work;
-    TRY(sweep_space(solver->space, &sweep, solver->extrapolated, solver->dual_work));
+    TRY(solver->slider != NULL
+            ? slide(solver, sweep)
+            : sweep_space(solver->space, &sweep, solver->extrapolated, solver->dual_work));
     if (splitting->advance != NULL)
         TRY(splitting->advance(solver->problem.context, solver->work, relaxation));
     solver->force_is_current = solver->x_is_reported = false;

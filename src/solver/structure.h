@@ -48,6 +48,9 @@ typedef struct {
      * its caches true to x. Only renewals are reported, and only they can end the solve. */
     int (*renew)(void *context, Vec x, double tolerance, Renewal *renewal);
     double relaxation; /* the largest that converges fast, below 2; 0 for none */
+    /* On a grid, with `curvature`: how many steps on the total variation share one pull, where a
+     * pull costs many of them. See sliding.c. */
+    int substeps;
 } Splitting;
 
 /* The paper's parameters for one set-up. Arrays hold the ergodic, then the non-ergodic value. */
