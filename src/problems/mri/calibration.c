@@ -1,0 +1,228 @@
+/* The first half of ESPIRiT (Uecker et al., Magn. Reson. Med. 2014). Small patches of all coils'
+ * k-space span a subspace, with projector P. It holds the patch s_c(r) exp(−2πi u·r) of a point
+ * source at any r in the object, so s(r) is the leading eigenvector of
+ *
+ *     G(r)_{cd} = Σ_{u,v} P_{cu,dv} exp(2πi (u − v)·r). */
+#include "problems/mri/calibration.h"
+
+#include <petscblaslapack.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    WIDEST_REGION_2D = 24,
+    WIDEST_REGION_3D = 16,
+    NARROWEST_REGION = 6,
+    WIDEST_PATCH = 6,
+    NARROWEST_PATCH = 3,
+    MOST_PATCH_VALUES = 600 /* patches narrow to keep to this, since the cost is its cube */
+};
+
+/* The subspace ends at this share of the largest eigenvalue, or where noise would reach. */
+static const double SIGNAL_SHARE = 1e-3;
+
+typedef struct {
+    double *weights;
+    Complex *values;
+    int64_t patch[AXES], patches[AXES]; /* the size of one, and the places that it can take */
+    PetscBLASInt order;                 /* of the real matrices: twice a patch's values */
+    double *gram, *vectors, *eigenvalues, *work;
+    PetscBLASInt *integers;
+} Scratch;
+
+static Band central_band(const Grid *grid, const int64_t size[AXES]) {
+    Band band = {.kind = BAND_SPECTRUM};
+    for (int axis = 0; axis < AXES; axis++) {
+        band.axis[axis] = grid->spec.file_axis[axis];
+        band.size[axis] = band.box.count[axis] = size[axis];
+    }
+    return band;
+}
+
+/* The number in `band` of a point of a centred box. */
+static int64_t centred_number(const Band *band, const int64_t size[AXES], int64_t number) {
+    int64_t point[AXES];
+    point_in(size, number, point);
+    for (int axis = 0; axis < AXES; axis++)
+        point[axis] = (point[axis] - size[axis] / 2 + band->size[axis]) % band->size[axis];
+    return number_in(band->size, point);
+}
+
+static bool is_full(const Band *band, const double *weights, const int64_t size[AXES]) {
+    for (int64_t i = 0; i < volume_of(size); i++)
+        if (weights[centred_number(band, size, i)] == 0)
+            return false;
+    return true;
+}
+
+/* Grows a box from the zero frequency, each axis in turn, while it is fully sampled. */
+static int find_region(const Scan *scan, const Grid *grid, Scratch *scratch, int64_t size[AXES]) {
+    const int64_t widest = scan->dimension == 2 ? WIDEST_REGION_2D : WIDEST_REGION_3D;
+    for (int axis = 0; axis < AXES; axis++)
+        size[axis] = PetscMin(widest, grid->spec.size[axis]);
+    const Band band = central_band(grid, size);
+    TRY(band_weights(scan, &band, &scratch->weights));
+    size[AXIS_Z] = size[AXIS_Y] = size[AXIS_X] = 1;
+    for (int turn = 0; turn < AXES * widest; turn++) {
+        int64_t *side = &size[turn % AXES];
+        if (++*side > band.size[turn % AXES] || !is_full(&band, scratch->weights, size))
+            --*side;
+    }
+    for (int axis = 0; axis < AXES; axis++)
+        if (size[axis] < PetscMin(NARROWEST_REGION, band.size[axis]))
+            return BAD_INPUT("%s: coil maps cannot be estimated, because the centre of k-space is "
+                             "not fully sampled over %d points along each axis; give --maps, or "
+                             "--axes if the %d coils are not coils",
+                             array_info(scan->kspace)->name, NARROWEST_REGION, scan->coils);
+    return 0;
+}
+
+static int read_region(const Scan *scan, const Grid *grid, Scratch *scratch, Series *samples) {
+    TRY(find_region(scan, grid, scratch, samples->size));
+    const Band band = central_band(grid, samples->size);
+    const int64_t points = volume_of(samples->size);
+    samples->width = scan->coils;
+    samples->coefficients = allocate(points * scan->coils, sizeof(Complex));
+    scratch->values = allocate(points, sizeof(Complex));
+    const bool has_room = samples->coefficients != NULL && scratch->values != NULL;
+    TRY(agree(scan->comm, has_room ? 0 : PDMCC_FAILURE));
+    for (int coil = 0; coil < scan->coils; coil++) {
+        TRY(band_read(scan, scan->kspace, coil, &band, scratch->values));
+        for (int64_t i = 0; i < points; i++)
+            samples->coefficients[i * scan->coils + coil] =
+                scratch->values[centred_number(&band, samples->size, i)];
+    }
+    return 0;
+}
+
+static void choose_patch(const Series *samples, Scratch *scratch) {
+    for (int64_t side = WIDEST_PATCH; side >= NARROWEST_PATCH; side--) {
+        for (int axis = 0; axis < AXES; axis++) {
+            scratch->patch[axis] = PetscMin(side, (samples->size[axis] + 2) / 3 + 1);
+            scratch->patch[axis] = PetscMin(scratch->patch[axis], (samples->size[axis] + 1) / 2);
+            scratch->patches[axis] = samples->size[axis] - scratch->patch[axis] + 1;
+        }
+        if (volume_of(scratch->patch) * samples->width <= MOST_PATCH_VALUES)
+            return;
+    }
+}
+
+static int allocate_matrices(Scratch *scratch) {
+    const int64_t order = scratch->order;
+    ALLOCATE(scratch->gram, order * order);
+    ALLOCATE(scratch->vectors, order * PetscMax(order, 2 * volume_of(scratch->patches)));
+    ALLOCATE(scratch->eigenvalues, order);
+    ALLOCATE(scratch->work, 80 * order);
+    ALLOCATE(scratch->integers, 6 * order);
+    return 0;
+}
+
+/* PETSc is real, so a patch p enters as two real vectors, p and ip. Returns the trace. */
+static double form_gram(const Series *samples, Scratch *scratch) {
+    const PetscBLASInt order = scratch->order;
+    const PetscBLASInt columns = (PetscBLASInt)(2 * volume_of(scratch->patches));
+    const double one = 1, zero = 0;
+    double trace = 0;
+    for (int64_t number = 0; number < columns / 2; number++) {
+        Complex *patch = (Complex *)scratch->vectors + number * order;
+        int64_t corner[AXES], point[AXES];
+        point_in(scratch->patches, number, corner);
+        for (int64_t i = 0; i < order / 2; i++) {
+            point_in(scratch->patch, i / samples->width, point);
+            for (int axis = 0; axis < AXES; axis++)
+                point[axis] += corner[axis];
+            patch[i] = samples->coefficients[number_in(samples->size, point) * samples->width +
+                                             i % samples->width];
+            patch[order / 2 + i] = (Complex){-patch[i].im, patch[i].re};
+            trace += complex_square(patch[i]);
+        }
+    }
+    BLASgemm_("N", "T", &order, &order, &columns, &one, scratch->vectors, &order, scratch->vectors,
+              &order, &zero, scratch->gram, &order);
+    return trace;
+}
+
+/* Leaves the eigenvectors of the signal last in scratch->vectors, `*first` to `*count`. */
+static int find_subspace(const Series *samples, double noise, Scratch *scratch, int *first,
+                         PetscBLASInt *count) {
+    const PetscBLASInt order = scratch->order, work_size = 80 * order, unused = 0;
+    const double trace = form_gram(samples, scratch), accuracy = 0;
+    /* The largest eigenvalue is near the trace over a patch's points, and never far below. */
+    const double low = 0.25 * SIGNAL_SHARE * trace / (double)volume_of(scratch->patch);
+    const double high = 2 * trace;
+    PetscBLASInt info = 0;
+    *first = *count = 0;
+    if (trace > 0)
+        LAPACKsyevx_("V", "V", "L", &order, scratch->gram, &order, &low, &high, &unused, &unused,
+                     &accuracy, count, scratch->eigenvalues, scratch->vectors, &order,
+                     scratch->work, &work_size, scratch->integers, scratch->integers + 5 * order,
+                     &info);
+    if (info != 0)
+        return FAILURE("LAPACK failed on the coils' calibration (code %d)", (int)info);
+    if (*count == 0)
+        return 0;
+    /* The edge of the Marchenko-Pastur law. */
+    const double reach = sqrt((double)volume_of(scratch->patches)) + sqrt(order / 2.0);
+    const double largest = scratch->eigenvalues[*count - 1];
+    const double threshold =
+        fmin(fmax(SIGNAL_SHARE * largest, 2 * pow(noise * reach, 2)), 0.1 * largest);
+    while (scratch->eigenvalues[*first] < threshold)
+        ++*first;
+    return 0;
+}
+
+static void add_coupling(const Scratch *scratch, const Complex *vector, Series *coupling) {
+    const int64_t points = volume_of(scratch->patch), coils = scratch->order / 2 / points;
+    for (int64_t pair = 0; pair < points * points; pair++) {
+        int64_t u[AXES], v[AXES];
+        point_in(scratch->patch, pair / points, u);
+        point_in(scratch->patch, pair % points, v);
+        for (int axis = 0; axis < AXES; axis++)
+            u[axis] += scratch->patch[axis] - 1 - v[axis];
+        Complex *matrix = coupling->coefficients + number_in(coupling->size, u) * coupling->width;
+        const Complex *left = vector + pair / points * coils,
+                      *right = vector + pair % points * coils;
+        for (int64_t c = 0; c < coils; c++)
+            for (int64_t d = 0; d < coils; d++, matrix++)
+                *matrix = complex_sum(*matrix, complex_inner(right[d], left[c]));
+    }
+}
+
+static int find_coupling(const Scan *scan, double noise, Scratch *scratch,
+                         Calibration *calibration) {
+    Series *coupling = &calibration->coupling;
+    PetscBLASInt count;
+    int first;
+    choose_patch(&calibration->samples, scratch);
+    scratch->order = (PetscBLASInt)(2 * volume_of(scratch->patch) * scan->coils);
+    TRY(allocate_matrices(scratch));
+    TRY(find_subspace(&calibration->samples, noise, scratch, &first, &count));
+    coupling->width = (int64_t)scan->coils * scan->coils;
+    for (int axis = 0; axis < AXES; axis++)
+        coupling->size[axis] = 2 * scratch->patch[axis] - 1;
+    ALLOCATE(coupling->coefficients, volume_of(coupling->size) * coupling->width);
+    for (int64_t i = first; i < count; i++)
+        add_coupling(scratch, (const Complex *)(scratch->vectors + i * scratch->order), coupling);
+    return 0;
+}
+
+int calibrate(const Scan *scan, const Grid *grid, Calibration *calibration) {
+    Scratch scratch = {0};
+    const char *source;
+    double noise;
+    int status = read_region(scan, grid, &scratch, &calibration->samples);
+    if (status == 0)
+        status = scan_noise(scan, &noise, &source);
+    if (status == 0)
+        status = agree(scan->comm, find_coupling(scan, noise, &scratch, calibration));
+    void *const arrays[] = {scratch.weights,     scratch.values, scratch.gram,    scratch.vectors,
+                            scratch.eigenvalues, scratch.work,   scratch.integers};
+    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
+        free(arrays[i]);
+    return status;
+}
+
+void calibration_release(Calibration *calibration) {
+    free(calibration->samples.coefficients);
+    free(calibration->coupling.coefficients);
+}

@@ -1,0 +1,148 @@
+/* pdmcc mri: min ½ Σ_coils ‖√w ⊙ (F(s ⊙ x) − b)‖² + α TV(x). */
+#include "problems/modality.h"
+#include "problems/mri/simulate.h"
+#include "problems/mri/term.h"
+
+#include <stdio.h>
+
+/* α over the deviation of the noise in A*b; near the best PSNR on phantoms and measured scans. */
+static const double ALPHA_PER_NOISE = 0.8;
+
+static const OptionSpec mri_options[] = {
+    {"maps", TAKES_INPUT, "F", NULL,
+     "coil sensitivities, shaped like k-space; by default estimated from its centre"},
+    {"mask", TAKES_INPUT, "F", NULL,
+     "how often each sample was taken; by default once where any coil is not zero"},
+    {"real", TAKES_NOTHING, NULL, NULL, "the image is real, as in the paper"},
+    {"origin", TAKES_CHOICE, "centre|corner|fft", "centre",
+     "where the zero frequency lies: in the middle; first, as after ifftshift; or first and with "
+     "an unshifted image, as fftn leaves it"},
+    {"voxel-size", TAKES_LIST, "[Z,]Y,X", NULL, "weights the axes; by default the file's"},
+    {0}};
+
+/* Bytes for each pixel of the finest level, once the solve is under way. */
+static double term_bytes(const Scan *scan, int ranks, bool splits) {
+    const double field = scan->is_real ? sizeof(double) : sizeof(Complex);
+    const bool transposes = scan_transformed_axes(scan) == scan->dimension;
+    const double slabs = transposes ? (ranks > 1 ? 2 : 1) * (double)sizeof(Complex) : 0;
+    if (!scan_needs_maps(scan))
+        return 2 * field + slabs + (transposes ? sizeof(double) : 0);
+    const double samples = scan->sampled_share * (splits ? 3 : 1);
+    const double pattern =
+        transposes ? scan->sampled_share * (sizeof(double) + sizeof(int32_t)) : 0;
+    return scan->coils * (1 + samples) * sizeof(Complex) + slabs + pattern + (splits ? field : 0);
+}
+
+static int outline_scan(Scan *scan, const Options *options, int ranks, Outline *outline) {
+    outline->grid = scan_grid(scan);
+    if (grid_check_size(&outline->grid) != 0) /* the caller refuses it; read nothing of it */
+        return 0;
+    TRY(scan_glance(scan));
+    if (scan->is_constant[AXIS_X])
+        TRY(scan_trim_readout(scan));
+    const GridSpec grid = outline->grid = scan_grid(scan);
+    const int slow = AXES - grid.dimension;
+    const double layer = (double)grid.size[AXIS_X] * (slow == AXIS_Z ? grid.size[AXIS_Y] : 1);
+    const double nodes = ceil((double)grid.size[slow] / ranks) * layer;
+    const bool splits = option_choice(options, "method") == PDMCC_AUTO &&
+                        !option_given(options, "preset") && !option_given(options, "no-splitting");
+    outline->rank_bytes = nodes * term_bytes(scan, ranks, splits);
+    outline->has_target = !scan_needs_maps(scan) && scan_transformed_axes(scan) == 0;
+    outline->has_splitting = true;
+    return 0;
+}
+
+static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *outline) {
+    Scan *scan = NULL;
+    int status = scan_open(comm, options, &scan);
+    if (status == 0)
+        status = outline_scan(scan, options, ranks, outline);
+    scan_close(scan);
+    return status;
+}
+
+static int choose_alpha(const Term *term, const Options *options, Instance *instance) {
+    const Scan *scan = term->scan;
+    double *alpha = &instance->problem.alpha, deviation;
+    const char *source;
+    if (option_list(options, "alpha", alpha, 1) > 0)
+        return 0;
+    if (array_number(scan->kspace, "alpha", alpha)) {
+        snprintf(instance->alpha_reason, sizeof instance->alpha_reason, "from the problem file");
+        return 0;
+    }
+    TRY(scan_noise(scan, &deviation, &source));
+    if (deviation == 0)
+        return BAD_INPUT("%s: shows no noise to choose alpha from; give --alpha",
+                         array_info(scan->kspace)->name);
+    const double factor =
+        ALPHA_PER_NOISE * 2 / scan->dimension *
+        sqrt(term->grid->spec.components * scan->mean_weight * term->mean_coverage);
+    *alpha = factor * deviation;
+    snprintf(instance->alpha_reason, sizeof instance->alpha_reason,
+             "%.2g times the noise in %s, %.3g", factor, source, deviation);
+    return 0;
+}
+
+static void describe(const Scan *scan, Instance *instance) {
+    char planes[32] = "";
+    if (scan->dimension == 3)
+        snprintf(planes, sizeof planes, "%lldx", (long long)scan->size[AXIS_Z]);
+    snprintf(instance->description, sizeof instance->description,
+             "%s%lldx%lld %s, %d coil%s%s, %.3g %% sampled%s", planes,
+             (long long)scan->size[AXIS_Y], (long long)scan->size[AXIS_X],
+             scan->is_real ? "real" : "complex", scan->coils, scan->coils > 1 ? "s" : "",
+             scan->coils > 1 && scan->maps == NULL ? " with estimated maps" : "",
+             100 * scan->sampled_share,
+             scan->size[AXIS_X] < scan->stored_readout ? ", readout oversampling removed" : "");
+}
+
+static void set_alpha(void *context, double alpha) {
+    ((Term *)context)->alpha = alpha;
+}
+
+static int create_term(Scan *scan, Instance *instance) {
+    TRY(scan_survey(scan));
+    TRY(scan_trim_readout(scan));
+    const GridSpec spec = scan_grid(scan);
+    TRY(grid_create(scan->comm, &spec, &instance->grid));
+    instance->problem.space = &instance->grid->space;
+    if (!scan_needs_maps(scan))
+        return single_create(scan, &instance->problem);
+    instance->save = coils_save;
+    instance->restore = coils_restore;
+    return coils_create(scan, NULL, NULL, &instance->problem);
+}
+
+static int load(MPI_Comm comm, const Options *options, Instance *instance) {
+    Scan *scan = NULL;
+    instance->destroy = term_destroy;
+    instance->set_alpha = set_alpha;
+    int status = scan_open(comm, options, &scan);
+    if (status == 0)
+        status = create_term(scan, instance);
+    Term *term = instance->problem.context;
+    if (term == NULL) {
+        grid_destroy(instance->grid);
+        scan_close(scan);
+        return status;
+    }
+    term->is_finest = true;
+    TRY(status);
+    describe(scan, instance);
+    TRY(choose_alpha(term, options, instance));
+    term->alpha = instance->problem.alpha;
+    return 0;
+}
+
+const Modality mri_modality = {
+    .name = "mri",
+    .operand = "KSPACE",
+    .summary = "reconstruct Cartesian MRI, 2D or 3D, from one coil or many",
+    .examples = "pdmcc mri scan.h5 -o out.h5\n"
+                "mpirun -n 2 pdmcc mri kspace.npy --maps maps.npy --alpha 0.003 -o out.h5",
+    .options = mri_options,
+    .simulate_options = mri_simulate_options,
+    .outline = outline,
+    .load = load,
+    .simulate = mri_simulate};

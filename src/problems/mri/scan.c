@@ -1,0 +1,229 @@
+/* Opening k-space, its mask and its maps, and choosing the image's grid. */
+#include "problems/mri/scan.h"
+
+#include <ctype.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { COIL_PLACE = 0, FIRST_SPACE_PLACE = 1, WORD_BYTES = ARRAY_MAX_AXES + 1 };
+
+/* Below this share of sampled readouts, skipping the others repays reordering the image. */
+static const double SPARSE_READOUT_SHARE = 0.75;
+
+static const int64_t *space_shape(const Array *array) {
+    return array_info(array)->shape + FIRST_SPACE_PLACE;
+}
+
+/* A slice is 2D whichever of its three axes has length 1. */
+static int arrange(Array *array, const char *given, const char *defaults, char order[WORD_BYTES]) {
+    TRY(array_arrange(array, given, defaults, "czyx"));
+    const int64_t *shape = space_shape(array);
+    const bool is_volume = shape[AXIS_Z] > 1;
+    snprintf(order, WORD_BYTES, "%s",
+             is_volume && shape[AXIS_X] == 1   ? "cxzy"
+             : is_volume && shape[AXIS_Y] == 1 ? "cyzx"
+                                               : "czyx");
+    return array_arrange(array, given, defaults, order);
+}
+
+/* The letters of k-space's axes as a file like it would list them, with or without the coils. */
+static void spell_axes(const Scan *scan, const char *given, bool with_coils, char *word) {
+    const ArrayInfo *info = array_info(scan->kspace);
+    for (const char *c = given != NULL ? given : info->axes; *c != '\0'; c++) {
+        const char letter = (char)tolower((unsigned char)*c);
+        if (info->shape[strchr(info->axes, letter) - info->axes] > 1 &&
+            (with_coils || letter != 'c'))
+            *word++ = letter;
+    }
+    *word = '\0';
+}
+
+static int refuse_shape(const Scan *scan, const Array *array, const char *shape, const char *role) {
+    char needed[ARRAY_SHAPE_TEXT];
+    int length = 0;
+    if (scan->coils > 1)
+        length = snprintf(needed, sizeof needed, "%d coils of ", scan->coils);
+    for (int axis = AXES - scan->dimension; axis < AXES; axis++)
+        length += snprintf(needed + length, sizeof needed - length, "%lld%s",
+                           (long long)scan->size[axis], axis < AXIS_X ? "x" : "");
+    return BAD_INPUT("%s: the shape %s of the %s does not match the k-space in %s, %s",
+                     array_info(array)->name, shape, role, array_info(scan->kspace)->name, needed);
+}
+
+/* The readout's length without oversampling. */
+static int64_t stated_readout(const Scan *scan) {
+    double length;
+    const bool is_stated = array_number(scan->kspace, "recon-x", &length) && length >= 2 &&
+                           length < (double)scan->stored_readout && scan->origin == ORIGIN_CENTRE &&
+                           array_info(scan->kspace)->axes[AXES] == 'x';
+    return is_stated ? (int64_t)length : scan->stored_readout;
+}
+
+static int open_part(const Scan *scan, const Options *options, const char *role, Array **array) {
+    if (option_given(options, role))
+        return array_open(scan->comm, option_text(options, role), role, array);
+    return array_open_companion(scan->kspace, role, array);
+}
+
+static int open_maps(Scan *scan, const Options *options) {
+    TRY(open_part(scan, options, "maps", &scan->maps));
+    if (scan->maps == NULL)
+        return 0;
+    char shape[ARRAY_SHAPE_TEXT], word[WORD_BYTES], order[WORD_BYTES];
+    array_shape_text(array_info(scan->maps), shape);
+    spell_axes(scan, option_text(options, "axes"), true, word);
+    const bool is_named = array_info(scan->maps)->axes[0] != '\0';
+    const int status = arrange(scan->maps, NULL, word, order);
+    if (status != 0 && is_named)
+        return status;
+    const int64_t *size = space_shape(scan->maps);
+    if (status != 0 || array_info(scan->maps)->shape[COIL_PLACE] != scan->coils ||
+        size[AXIS_Z] != scan->size[AXIS_Z] || size[AXIS_Y] != scan->size[AXIS_Y] ||
+        (size[AXIS_X] != scan->size[AXIS_X] && size[AXIS_X] != stated_readout(scan)))
+        return refuse_shape(scan, scan->maps, shape, "maps");
+    return 0;
+}
+
+/* An axis of the mask may have length 1, and then repeats. */
+static bool mask_fits(const Scan *scan, const char *given) {
+    const ArrayInfo *kspace = array_info(scan->kspace), *mask = array_info(scan->mask);
+    if (array_arrange(scan->mask, given, "", kspace->axes) != 0)
+        return false;
+    for (int place = 0; place <= AXES; place++)
+        if (mask->shape[place] != 1 && mask->shape[place] != kspace->shape[place])
+            return false;
+    return true;
+}
+
+static int open_mask(Scan *scan, const Options *options) {
+    TRY(open_part(scan, options, "mask", &scan->mask));
+    if (scan->mask == NULL)
+        return 0;
+    char shape[ARRAY_SHAPE_TEXT], space[WORD_BYTES], whole[WORD_BYTES], fitting[WORD_BYTES];
+    array_shape_text(array_info(scan->mask), shape);
+    spell_axes(scan, option_text(options, "axes"), false, space);
+    spell_axes(scan, option_text(options, "axes"), true, whole);
+    if (mask_fits(scan, NULL) || mask_fits(scan, space) || mask_fits(scan, whole))
+        return 0;
+    int fits = 0;
+    for (int subset = 1; subset < 1 << strlen(space); subset++) {
+        char word[WORD_BYTES] = {0};
+        for (int i = 0, length = 0; space[i] != '\0'; i++)
+            if (subset >> i & 1)
+                word[length++] = space[i];
+        if (mask_fits(scan, word) && fits++ == 0)
+            memcpy(fitting, word, sizeof word);
+    }
+    if (fits > 1)
+        return BAD_INPUT("%s: a mask of shape %s could lie along several axes of k-space; give it "
+                         "all %d, with length 1 where it repeats",
+                         array_info(scan->mask)->name, shape, scan->dimension);
+    return fits == 1 && mask_fits(scan, fitting) ? 0
+                                                 : refuse_shape(scan, scan->mask, shape, "mask");
+}
+
+static int read_voxel_size(Scan *scan, const Options *options) {
+    const ArrayInfo *info = array_info(scan->kspace);
+    double voxel[AXES];
+    memcpy(scan->spacing, info->spacing + FIRST_SPACE_PLACE, sizeof scan->spacing);
+    const int given = option_list(options, "voxel-size", voxel, AXES);
+    if (given != 0 && given != scan->dimension)
+        return BAD_INPUT("--voxel-size: the image of %s has %d axes, but %d sizes were given",
+                         info->name, scan->dimension, given);
+    for (int i = 0; i < given; i++)
+        scan->spacing[AXES - given + i] = voxel[i];
+    return 0;
+}
+
+int scan_open(MPI_Comm comm, const Options *options, Scan **opened) {
+    ALLOCATE(*opened, 1);
+    Scan *scan = *opened;
+    char order[WORD_BYTES];
+    double stated_real = 0;
+    scan->comm = comm;
+    TRY(array_open(comm, options_operand(options), "kspace", &scan->kspace));
+    TRY(arrange(scan->kspace, option_text(options, "axes"), "yx|cyx|czyx", order));
+    const ArrayInfo *info = array_info(scan->kspace);
+    if (info->shape[COIL_PLACE] > SHRT_MAX)
+        return BAD_INPUT("%s: has %lld coils; name its axes with --axes", info->name,
+                         (long long)info->shape[COIL_PLACE]);
+    scan->coils = (int)info->shape[COIL_PLACE];
+    memcpy(scan->size, space_shape(scan->kspace), sizeof scan->size);
+    scan->stored_readout = scan->size[AXIS_X];
+    scan->dimension = scan->size[AXIS_Z] > 1 ? 3 : 2;
+    scan->origin = (Origin)option_choice(options, "origin");
+    scan->periodic = option_choice(options, "boundary") == 1;
+    (void)array_number(scan->kspace, "real_image", &stated_real);
+    scan->is_real = option_given(options, "real") || stated_real != 0;
+    TRY(read_voxel_size(scan, options));
+    TRY(open_mask(scan, options));
+    return open_maps(scan, options);
+}
+
+void scan_close(Scan *scan) {
+    if (scan == NULL)
+        return;
+    for (int i = 0; i < 2; i++) {
+        dft_destroy(scan->readout_dft[i]);
+        free(scan->readout_line[i]);
+    }
+    array_close(scan->maps);
+    array_close(scan->mask);
+    array_close(scan->kspace);
+    free(scan);
+}
+
+int scan_trim_readout(Scan *scan) {
+    const int64_t lengths[2] = {scan->stored_readout, scan->maps != NULL
+                                                          ? space_shape(scan->maps)[AXIS_X]
+                                                          : stated_readout(scan)};
+    if (lengths[1] == lengths[0] || (!scan->is_constant[AXIS_X] && scan->maps == NULL))
+        return 0;
+    if (!scan->is_constant[AXIS_X])
+        return BAD_INPUT("%s: the readouts are partial, so the maps must cover all %lld points",
+                         array_info(scan->maps)->name, (long long)lengths[0]);
+    scan->size[AXIS_X] = lengths[1];
+    for (int i = 0; i < 2; i++) {
+        TRY(dft_create(scan->comm, lengths[i], false, &scan->readout_dft[i]));
+        scan->readout_line[i] = allocate(lengths[0], sizeof(Complex));
+        TRY(agree(scan->comm, scan->readout_line[i] != NULL ? 0 : PDMCC_FAILURE));
+    }
+    return 0;
+}
+
+int scan_transformed_axes(const Scan *scan) {
+    int axes = 0;
+    for (int axis = AXES - scan->dimension; axis < AXES; axis++)
+        axes += !scan->is_constant[axis];
+    return axes;
+}
+
+/* Axes that need no transform come first, so the split axis is one of them if there is any. */
+GridSpec scan_grid(const Scan *scan) {
+    GridSpec spec = {.dimension = scan->dimension,
+                     .size = {1},
+                     .components = scan->is_real ? 1 : 2,
+                     .periodic = scan->periodic,
+                     .split = SPLIT_SLABS};
+    bool goes_first[AXES];
+    memcpy(goes_first, scan->is_constant, sizeof goes_first);
+    if (scan_transformed_axes(scan) == scan->dimension)
+        goes_first[AXIS_X] = scan->readout_share < SPARSE_READOUT_SHARE;
+    int place = AXES - scan->dimension;
+    for (int first = 1; first >= 0; first--) {
+        for (int axis = AXES - scan->dimension; axis < AXES; axis++) {
+            if (goes_first[axis] != first)
+                continue;
+            spec.file_axis[place] = axis;
+            spec.spacing[place] = scan->spacing[axis];
+            spec.size[place++] = scan->size[axis];
+        }
+    }
+    return spec;
+}
+
+bool scan_needs_maps(const Scan *scan) {
+    return scan->coils > 1 || scan->maps != NULL;
+}

@@ -1,0 +1,90 @@
+/* The files of one MRI scan, and what is known of it before any transform. Axes are the files'
+ * (z, y, x) unless a name says otherwise. Functions are collective. */
+#ifndef PDMCC_PROBLEMS_MRI_SCAN_H
+#define PDMCC_PROBLEMS_MRI_SCAN_H
+
+#include "base/options.h"
+#include "decomp/fft.h"
+#include "io/array.h"
+
+/* In the order of --origin's words. */
+typedef enum { ORIGIN_CENTRE, ORIGIN_CORNER, ORIGIN_FFT } Origin;
+
+typedef struct {
+    MPI_Comm comm;
+    Array *kspace, *mask, *maps; /* all czyx; the last two may be NULL */
+    int coils, dimension;
+    int64_t size[AXES];
+    double spacing[AXES];
+    Origin origin;
+    bool is_real, periodic;
+
+    /* An oversampled readout is cut to size[AXIS_X] as it is read. */
+    int64_t stored_readout;
+    Dft *readout_dft[2];
+    Complex *readout_line[2];
+
+    /* From the survey. */
+    bool is_constant[AXES]; /* the weights w do not vary along the axis */
+    double sampled_share;   /* of k-space, where w > 0 */
+    double readout_share;   /* of the lines along x, with a sample on them */
+    double mean_weight;
+} Scan;
+
+/* scan.c. Reads headers only. Close the scan even if this fails. */
+int scan_open(MPI_Comm comm, const Options *options, Scan **scan);
+void scan_close(Scan *scan);
+/* After the survey: cuts the readout to the field of view that the file states, if that is exact.
+ */
+int scan_trim_readout(Scan *scan);
+/* After the survey: the image's grid, its axes ordered to suit the mask. */
+GridSpec scan_grid(const Scan *scan);
+/* How many of that grid's axes, from the last, the data term must transform. */
+int scan_transformed_axes(const Scan *scan);
+bool scan_needs_maps(const Scan *scan);
+
+static inline int64_t zero_frequency_index(const Scan *scan, int axis) {
+    return scan->origin == ORIGIN_CENTRE ? scan->size[axis] / 2 : 0;
+}
+
+/* The pixel at which every Fourier mode has phase zero. */
+static inline int64_t image_centre_index(const Scan *scan, int axis) {
+    return scan->origin == ORIGIN_FFT ? 0 : scan->size[axis] / 2;
+}
+
+/* survey.c. Reads all of k-space and the mask, and refuses bad values. */
+int scan_survey(Scan *scan);
+/* Guesses the survey's findings from two planes, to size a job. */
+int scan_glance(Scan *scan);
+/* The deviation of the noise in one real part of a sample of weight 1, and how it is known. */
+int scan_noise(const Scan *scan, double *deviation, const char **source);
+
+/* band.c. A block of an image, or of the central frequencies of k-space, in any order of axes. */
+typedef enum {
+    BAND_STORED,   /* indices are the file's */
+    BAND_SPECTRUM, /* indices are those of a transform of length `size`, zero frequency first */
+    BAND_MIRRORED  /* the same with each frequency negated, modulo `size` */
+} BandKind;
+
+typedef struct {
+    BandKind kind;
+    int axis[AXES]; /* the files' axis in each place; the rest is by place */
+    int64_t size[AXES];
+    Box box; /* this rank's */
+} Band;
+
+/* This rank's part of the grid's image. */
+Band image_band(const Grid *grid);
+/* This rank's part of the spectrum of the grid's image along all axes. */
+Band spectrum_band(const Grid *grid);
+/* The same along the last `axes` axes, for one image of them: what weights repeat. */
+Band pattern_band(const Grid *grid, int axes);
+/* The place of one of a band's values along each of its axes. */
+void band_point(const Band *band, int64_t index, int64_t point[AXES]);
+
+/* One coil of k-space, the mask or the maps. */
+int band_read(const Scan *scan, Array *array, int coil, const Band *band, Complex *values);
+/* A new array of w. */
+int band_weights(const Scan *scan, const Band *band, double **weights);
+
+#endif

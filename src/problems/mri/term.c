@@ -1,0 +1,133 @@
+/* What the one-coil and the many-coil data terms share. */
+#include "problems/mri/term.h"
+#include "decomp/sweep.h"
+
+#include <stdlib.h>
+#define knob(name, fallback) (getenv(name) ? atof(getenv(name)) : (fallback))
+
+/* The paper has one set of coarse steps for 583x493 and one for 2048x1732. */
+enum { PAPER_LARGE_NODES = 1000000 };
+
+/* σ over α / mean|Kx|, and the most that σ‖K‖² may be over the data term's curvature. */
+static const double SIGMA_FACTOR = 1, STIFFEST = 1e5;
+
+int term_create(Scan *scan, size_t bytes, PdmccProblem *problem) {
+    Term *term = problem->context = allocate(1, bytes);
+    if (term == NULL)
+        return PDMCC_FAILURE;
+    const double finest_nodes =
+        (double)scan->size[AXIS_Z] * (double)scan->size[AXIS_Y] * (double)scan->size[AXIS_X];
+    *term = (Term){.scan = scan,
+                   .grid = grid_of(problem->space),
+                   .alpha = problem->alpha,
+                   .volume = finest_nodes / (double)problem->space->total_nodes,
+                   .peak_coverage = 1,
+                   .mean_coverage = 1};
+    return 0;
+}
+
+void term_destroy(void *context) {
+    Term *term = context;
+    if (term == NULL)
+        return;
+    if (term->release != NULL)
+        term->release(term);
+    if (term->is_finest) {
+        grid_destroy(term->grid);
+        scan_close(term->scan);
+    }
+    free(term);
+}
+
+/* The frequencies that the next coarser level keeps. */
+static bool is_central(const Band *band, int place, int64_t index) {
+    return 4 * llabs(signed_frequency(index, band->size[place])) <= band->size[place];
+}
+
+static int summarise(Term *term, const Band *band, bool is_shared_out, const double *weights) {
+    enum { WEIGHT, SAMPLES, CENTRAL_WEIGHT, CENTRAL_POINTS, AT_ZERO, SUMS };
+    const int64_t length = band->box.count[AXES - 1];
+    double sums[SUMS] = {0}, peak = 0;
+    for (int64_t start = 0, point[AXES]; start < box_volume(&band->box); start += length) {
+        band_point(band, start, point);
+        const bool line_is_central = is_central(band, 0, point[0]) && is_central(band, 1, point[1]);
+        sums[AT_ZERO] += point[0] + point[1] == 0 ? weights[start] : 0;
+        for (int64_t k = 0; k < length; k++) {
+            const double weight = weights[start + k];
+            const bool counts = line_is_central && is_central(band, AXES - 1, k);
+            peak = larger(peak, weight);
+            sums[WEIGHT] += weight;
+            sums[SAMPLES] += weight > 0;
+            sums[CENTRAL_WEIGHT] += counts ? weight : 0;
+            sums[CENTRAL_POINTS] += counts;
+        }
+    }
+    if (is_shared_out) {
+        TRY(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPI_DOUBLE, MPI_SUM, term->scan->comm));
+        TRY(MPI_Allreduce(MPI_IN_PLACE, &peak, 1, MPI_DOUBLE, MPI_MAX, term->scan->comm));
+    }
+    term->peak_weight = peak;
+    term->mean_sampled_weight = sums[WEIGHT] / fmax(sums[SAMPLES], 1);
+    term->central_weight = sums[CENTRAL_WEIGHT] / sums[CENTRAL_POINTS];
+    term->zero_frequency_weight = sums[AT_ZERO];
+    return 0;
+}
+
+int term_weights(Term *term, int axes, bool symmetrised, double **weights) {
+    Band band = pattern_band(term->grid, axes);
+    double *mirrored = NULL;
+    TRY(band_weights(term->scan, &band, weights));
+    band.kind = BAND_MIRRORED;
+    const int status = symmetrised ? band_weights(term->scan, &band, &mirrored) : 0;
+    const double *other = symmetrised ? mirrored : *weights;
+    for (int64_t i = 0; i < box_volume(&band.box) && status == 0; i++)
+        (*weights)[i] = term->volume * ((*weights)[i] + other[i]) / 2;
+    free(mirrored);
+    TRY(status);
+    return summarise(term, &band, axes == term->grid->spec.dimension, *weights);
+}
+
+/* In passes over a field of doubles: a complex transform of n points takes about log₂(n) / 4. */
+static double gradient_cost(const Term *term) {
+    const GridSpec *spec = &term->grid->spec;
+    const int axes = scan_transformed_axes(term->scan);
+    double passes = 2;
+    for (int axis = AXES - axes; axis < AXES; axis++)
+        passes += log2((double)spec->size[axis]) / 2 + (axis < AXIS_X ? 2 : 0);
+    if (!scan_needs_maps(term->scan) && axes <= 1 && spec->components == 1)
+        passes /= 2;
+    return term->scan->coils * passes / (spec->components * (1.0 + spec->dimension));
+}
+
+void term_describe(Term *term, PdmccProblem *problem) {
+    const bool is_large = term->grid->space.total_nodes >= PAPER_LARGE_NODES;
+    const double coarse_tau = is_large ? 0.1 : 0.05;
+    problem->lipschitz = term->peak_weight * term->peak_coverage;
+    problem->structure = &term->structure;
+    term->paper = (PaperPreset){.tau_factor = 0.9,
+                                .sigma_factor = 0.09,
+                                .coarse_steps = {is_large ? 7 : 4, is_large ? 4 : 3},
+                                .coarse_tau = {coarse_tau, coarse_tau},
+                                .coarse_sigma = {0.85 * (1 - coarse_tau), 0.75 * (1 - coarse_tau)},
+                                .coarse_model = PDMCC_MODEL_QUADRATIC};
+    term->splitting.relaxation = knob("RELAX", 1.8);
+    term->structure.mean_curvature = term->central_weight * term->mean_coverage;
+    term->structure.gradient_cost = gradient_cost(term);
+    term->structure.destroy_coarse = term_destroy;
+    term->structure.splitting = &term->splitting;
+    term->structure.paper = &term->paper;
+}
+
+/* One step should carry a dual across its ball where the image has a typical slope. That is free
+ * of the data's units, and stiffens as α flattens the image. */
+int term_sigma(const Term *term, const Epoch *epoch, double *sigma) {
+    Space *space = &term->grid->space;
+    Variation sums;
+    TRY(space->ops->fused->variation(space, epoch->x, epoch->y, &sums));
+    TRY(MPI_Allreduce(MPI_IN_PLACE, &sums.variation, 1, MPI_DOUBLE, MPI_SUM, space->comm));
+    const double stiffest =
+        STIFFEST * term->peak_weight * term->peak_coverage / space->norm_squared;
+    const double pull = knob("SF", SIGMA_FACTOR) * term->alpha * (double)space->total_nodes;
+    *sigma = pull < stiffest * sums.variation ? pull / sums.variation : stiffest;
+    return 0;
+}
