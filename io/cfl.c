@@ -87,8 +87,9 @@ static int open_cfl(Array *array, const char *role) {
     (void)role;
     TRY(find_pair(array));
     char *text;
-    TRY(text_load(array->path, &text));
-    const int status = parse_sizes(array, find_sizes(text));
+    int status = text_load(array->path, &text);
+    if (status == 0)
+        status = parse_sizes(array, find_sizes(text));
     free(text);
     TRY(status);
     name_axes(&array->stored);

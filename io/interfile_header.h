@@ -5,7 +5,7 @@
 
 #include "base/error.h"
 
-enum { INTERFILE_MAX_LINES = 1 << 16, INTERFILE_MAX_LIST = 1024 };
+enum { INTERFILE_MAX_LINES = 1 << 12, INTERFILE_MAX_LIST = 1024 };
 
 typedef struct {
     const char *path;

@@ -18,7 +18,7 @@ typedef struct {
     RawLayout layout;
     int64_t end;                /* of the values, in bytes */
     int64_t held_from, held_to; /* the elements in the buffer */
-    unsigned char buffer[BUFFER_BYTES];
+    unsigned char *buffer;
 } Raw;
 
 static int open_gzipped(Raw *raw, int64_t size) {
@@ -40,6 +40,7 @@ int raw_open(Array *array, RawLayout layout, int64_t *surplus) {
     raw->layout = layout;
     raw->end = offset + bytes;
     TRY(file_open(raw->path, &raw->descriptor, &size));
+    ALLOCATE(raw->buffer, PetscMin(bytes, BUFFER_BYTES));
     if (layout.gzipped)
         return open_gzipped(raw, size);
     if (offset > size || bytes > size - offset)
@@ -57,6 +58,7 @@ void raw_close(Array *array) {
         close(raw->descriptor);
     if (raw->inflater != NULL)
         gzclose(raw->inflater);
+    free(raw->buffer);
     free(raw);
 }
 

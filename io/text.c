@@ -6,6 +6,7 @@
 #include <iconv.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 /* By the byte-order mark, or by the zero half of a first ASCII character. */
 static const char *wide_encoding(const char *bytes, int64_t length) {
@@ -48,17 +49,14 @@ void text_from_latin1(const char *bytes, char *text) {
 
 int text_load(const char *path, char **text) {
     *text = NULL;
-    char *bytes = malloc(TEXT_LIMIT);
-    if (bytes == NULL)
-        return FAILURE("out of memory");
+    struct stat file;
+    const int64_t capacity = 1 + (stat(path, &file) == 0 ? PetscMin(file.st_size, TEXT_LIMIT) : 0);
+    ALLOCATE(*text, 3 * capacity); /* the bytes lie behind the room for their decoding */
+    char *bytes = *text + 2 * capacity;
     int64_t length;
-    int status = file_read_start(path, bytes, TEXT_LIMIT, &length);
-    if (status == 0 && (*text = allocate(2 * length + 1, 1)) == NULL)
-        status = PDMCC_FAILURE;
-    if (status == 0)
-        text_decode(bytes, length, *text);
-    free(bytes);
-    return status;
+    TRY(file_read_start(path, bytes, capacity, &length));
+    text_decode(bytes, length, *text);
+    return 0;
 }
 
 char *text_trim(char *text) {

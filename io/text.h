@@ -6,7 +6,7 @@
 
 enum { TEXT_LIMIT = 1 << 20 };
 
-/* The file's first MiB as UTF-8, for the caller to free; NULL on failure. */
+/* The file's first MiB as UTF-8, for the caller to free, also after an error. */
 int text_load(const char *path, char **text);
 /* Drops a byte-order mark, and decodes UTF-16. `text` needs room for 2 · length + 1 bytes. */
 void text_decode(const char *bytes, int64_t length, char *text);

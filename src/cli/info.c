@@ -17,7 +17,7 @@ static void show(const char *label, const char *format, ...) PRINTF_LIKE(2);
 static void show(const char *label, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    printf("%-15s ", label);
+    printf("%-20s  ", label);
     vprintf(format, arguments);
     putchar('\n');
     va_end(arguments);
@@ -64,7 +64,7 @@ static void show_statements(const Array *array) {
         char text[PATH_MAX];
         double number;
         if (array_number(array, keys[i], &number))
-            printf("%-15s %.*g\n", keys[i], strcmp(keys[i], "objective") == 0 ? 10 : 8, number);
+            printf("%-20s  %.*g\n", keys[i], strcmp(keys[i], "objective") == 0 ? 10 : 8, number);
         else if (array_text(array, keys[i], text, sizeof text) && text[0] != '\0')
             show(keys[i], "%s", text);
     }

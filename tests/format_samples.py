@@ -1,0 +1,68 @@
+"""Small files for the tests of input formats and for the fuzzers' seeds."""
+import numpy as np
+
+
+def interfile(*lines, data="data", number="float", size=4, order="LITTLEENDIAN"):
+    return "\n".join([
+        "!INTERFILE :=", f"name of data file := {data}", f"imagedata byte order := {order}",
+        f"!number format := {number}", f"!number of bytes per pixel := {size}", *lines,
+        "!END OF INTERFILE :=", ""])
+
+
+def axis(index, label, size):
+    return f"matrix axis label [{index}] := {label}\n!matrix size [{index}] := {size}"
+
+
+def pet_header(*lines, planes="{ 4}", least="{ -1}", most="{ 1}", corrections="{arc correction}",
+               **keywords):
+    """3 views of 5 bins, with the view the slowest axis of each segment."""
+    return interfile(
+        "!PET data type := Emission", f"applied corrections := {corrections}",
+        axis(4, "segment", planes.count(",") + 1), axis(3, "view", 3),
+        axis(2, "axial coordinate", planes), axis(1, "tangential coordinate", 5),
+        f"minimum ring difference per segment := {least}",
+        f"maximum ring difference per segment := {most}",
+        "Number of detectors per ring := 100", "Inner ring diameter (cm) := 60",
+        "Average depth of interaction (cm) := 0.5", "Distance between rings (cm) := 0.8",
+        "View offset (degrees) := -4.5", "effective central bin size (cm) := 0.25", *lines,
+        **keywords)
+
+
+def spect_header(*lines, **keywords):
+    return interfile(
+        "!type of data := Tomographic", "!number of projections := 3", "!matrix size [1] := 5",
+        "!matrix size [2] := 4", "!scaling factor (mm/pixel) [1] := 3.32",
+        "!scaling factor (mm/pixel) [2] := 4", "!extent of rotation := 360",
+        "!direction of rotation := CW", "start angle := 180", *lines, **keywords)
+
+
+def image_header(*lines, **keywords):
+    spacing = [f"scaling factor (mm/pixel) [{i}] := {i + 0.5}" for i in (1, 2, 3)]
+    return interfile(axis(1, "x", 5), axis(2, "y", 4), axis(3, "z", 3), *spacing, *lines,
+                     **keywords)
+
+
+def ismrmrd_xml(matrix, recon_width=None, trajectory="cartesian", centre=None, calibration=None):
+    """`matrix` is (z, y, x), of voxels 3 x 2 x 1 mm."""
+    def space(name, z, y, x):
+        return (f"<{name}><matrixSize><x>{x}</x><y>{y}</y><z>{z}</z></matrixSize><fieldOfView_mm>"
+                f"<x>{x}</x><y>{2 * y}</y><z>{3 * z}</z></fieldOfView_mm></{name}>")
+
+    limits = "" if centre is None else (
+        "<encodingLimits><kspace_encoding_step_1>"
+        f"<center>{centre}</center></kspace_encoding_step_1></encodingLimits>")
+    parallel = "" if calibration is None else (
+        f"<parallelImaging><calibrationMode>{calibration}</calibrationMode></parallelImaging>")
+    return ('<?xml version="1.0"?>\n<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD"><encoding>'
+            + space("encodedSpace", *matrix)
+            + space("reconSpace", *matrix[:2], recon_width or matrix[2])
+            + f"{limits}<trajectory>{trajectory}</trajectory>{parallel}</encoding></ismrmrdHeader>")
+
+
+def numbers(*shape, dtype="f8", seed=0):
+    """Seeded values that the type holds exactly, negative ones too if it has them."""
+    random, dtype = np.random.default_rng(seed), np.dtype(dtype)
+    values = random.integers(-100 if dtype.kind in "ifc" else 0, 2 if dtype.kind == "b" else 100,
+                             (2, *shape))
+    values = values / 4 if dtype.kind in "fc" else values
+    return (values[0] + 1j * values[1] if dtype.kind == "c" else values[0]).astype(dtype)
