@@ -52,6 +52,19 @@ static bool has_fabric(void) {
     return found;
 }
 
+/* Processes without a daemon all have job number 0, so each needs a session folder of its own.
+ * MPI_Finalize removes it. */
+static void go_without_daemon(void) {
+    const char *base = getenv("TMPDIR");
+    char folder[PATH_MAX];
+    snprintf(folder, sizeof folder, "%s/ompi.XXXXXX", base != NULL ? base : "/tmp");
+    if (chosen("ess_singleton_isolated") || chosen("orte_tmpdir_base") ||
+        chosen("orte_top_session_dir") || mkdtemp(folder) == NULL)
+        return;
+    setenv("OMPI_MCA_orte_top_session_dir", folder, 0);
+    setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+}
+
 void shorten_mpi_start(void) {
     if (has_other_parameter_files())
         return;
@@ -60,8 +73,8 @@ void shorten_mpi_start(void) {
     const bool alone = ranks == NULL && getenv("PMIX_RANK") == NULL && getenv("PMI_RANK") == NULL &&
                        getenv("SLURM_STEP_ID") == NULL;
     const bool one_node = ranks != NULL && ranks_here != NULL && strcmp(ranks, ranks_here) == 0;
-    if (alone && !chosen("ess_singleton_isolated"))
-        setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+    if (alone)
+        go_without_daemon();
     const bool layer_is_chosen = chosen("pml") || chosen("mtl") || chosen("pml_monitoring_enable");
     if ((alone || one_node) && !has_fabric() && !layer_is_chosen)
         setenv("OMPI_MCA_pml", "ob1", 0); /* what the probing would end with */

@@ -7,8 +7,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#pragma weak export_command
-#pragma weak info_command
 static const Command *const commands[] = {&resume_command, &export_command, &info_command};
 
 static const OptionSpec no_options[] = {{0}};
@@ -60,8 +58,7 @@ bool usage_at(int index, Usage *usage) {
         *usage = solve_usage(modalities[index]);
     else if (index < 2 * count)
         *usage = simulate_usage(modalities[index - count]);
-    else if (index - 2 * count < (int)(sizeof commands / sizeof *commands) &&
-             commands[index - 2 * count])
+    else if (index - 2 * count < (int)(sizeof commands / sizeof *commands))
         *usage = command_usage(commands[index - 2 * count]);
     else
         return false;
