@@ -13,8 +13,8 @@ typedef enum { TAKE_COMPLEX, TAKE_REAL, MARK_NONZERO } Taking;
 typedef struct {
     const Scan *scan;
     Array *array;
-    int coil;
     Taking taking;
+    int64_t coils, volume; /* that are read, and of the band */
     bool repeats[AXES];    /* only index 0 is read */
     int64_t *offset[AXES]; /* in the output, of each index of the file; −1 if it is not wanted */
     int64_t layers;        /* the most that a box may have along the slowest axis */
@@ -66,11 +66,6 @@ static int64_t file_index(const Scan *scan, const Band *band, int place, int64_t
            length;
 }
 
-static bool trims_readout(const Reading *reading) {
-    return reading->taking == TAKE_COMPLEX && reading->array == reading->scan->kspace &&
-           reading->scan->readout_dft[0] != NULL;
-}
-
 static int prepare(Reading *reading, const Band *band) {
     const Scan *scan = reading->scan;
     int64_t stride = 1, extent[AXES];
@@ -85,8 +80,8 @@ static int prepare(Reading *reading, const Band *band) {
         stride *= band->box.count[place];
         extent[axis] = reading->repeats[axis] ? 1 : PetscMax(band->box.count[place], 1);
     }
-    const int64_t row = trims_readout(reading) ? scan->stored_readout : extent[AXIS_X];
-    const int64_t layer = scan->dimension == 3 ? extent[AXIS_Y] * row : row;
+    const int64_t layer =
+        reading->coils * extent[AXIS_X] * (scan->dimension == 3 ? extent[AXIS_Y] : 1);
     const int64_t layers = extent[AXES - scan->dimension];
     reading->layers = BUFFER_VALUES / layer + 1;
     ALLOCATE(reading->buffer, PetscMin(reading->layers, layers) * layer);
@@ -121,21 +116,6 @@ static bool next_box(const Reading *reading, Box *box) {
     return true;
 }
 
-/* In place: the centred spectrum of the middle of a centred readout's image. */
-static void trim_readout(const Scan *scan, Complex *row) {
-    const int64_t stored = scan->stored_readout, kept = scan->size[AXIS_X];
-    const double scale = 1 / sqrt((double)stored * (double)kept);
-    Complex *first = scan->readout_line[0], *second = scan->readout_line[1];
-    for (int64_t k = 0; k < stored; k++)
-        first[k] = row[(k + stored / 2) % stored];
-    dft_run(scan->readout_dft[0], DFT_BACKWARD, first, second);
-    for (int64_t i = 0; i < kept; i++)
-        first[i] = second[(signed_frequency(i, kept) + stored) % stored];
-    dft_run(scan->readout_dft[1], DFT_FORWARD, first, second);
-    for (int64_t k = 0; k < kept; k++)
-        row[(k + kept / 2) % kept] = complex_scaled(scale, second[k]);
-}
-
 static void place_row(const Reading *reading, const Box *box, int64_t offset, const Complex *row) {
     const int64_t *along = reading->offset[AXIS_X] + box->start[AXIS_X];
     const int64_t step = !reading->repeats[AXIS_X];
@@ -151,27 +131,23 @@ static void place_row(const Reading *reading, const Box *box, int64_t offset, co
 }
 
 static int read_box(const Reading *reading, const Box *box) {
-    const bool trims = trims_readout(reading);
-    int64_t start[1 + AXES] = {reading->coil}, count[1 + AXES] = {1};
+    int64_t start[1 + AXES] = {0}, count[1 + AXES] = {0};
     for (int axis = 0; axis < AXES && box_volume(box) > 0; axis++) {
+        count[0] = reading->coils;
         start[1 + axis] = reading->repeats[axis] ? 0 : box->start[axis];
         count[1 + axis] = reading->repeats[axis] ? 1 : box->count[axis];
     }
-    if (box_volume(box) == 0)
-        count[0] = 0;
-    else if (trims)
-        start[AXES] = 0, count[AXES] = reading->scan->stored_readout;
     TRY(array_read(reading->array, start, count, 2, (double *)reading->buffer));
-    for (int64_t z = 0; z < box->count[AXIS_Z]; z++) {
-        for (int64_t y = 0; y < box->count[AXIS_Y]; y++) {
-            const int64_t number = z % count[1] * count[2] + y % count[2];
-            Complex *row = reading->buffer + number * count[AXES];
-            if (trims)
-                trim_readout(reading->scan, row);
-            place_row(reading, box,
-                      reading->offset[AXIS_Z][box->start[AXIS_Z] + z] +
-                          reading->offset[AXIS_Y][box->start[AXIS_Y] + y],
-                      trims ? row + box->start[AXIS_X] : row);
+    for (int64_t coil = 0; coil < count[0]; coil++) {
+        const int64_t first = reading->taking == TAKE_COMPLEX ? coil * reading->volume : 0;
+        for (int64_t z = 0; z < box->count[AXIS_Z]; z++) {
+            for (int64_t y = 0; y < box->count[AXIS_Y]; y++) {
+                const int64_t row = (coil * count[1] + z % count[1]) * count[2] + y % count[2];
+                place_row(reading, box,
+                          first + reading->offset[AXIS_Z][box->start[AXIS_Z] + z] +
+                              reading->offset[AXIS_Y][box->start[AXIS_Y] + y],
+                          reading->buffer + row * count[3]);
+            }
         }
     }
     return 0;
@@ -191,9 +167,13 @@ static int read_boxes(Reading *reading, const Band *band) {
     }
 }
 
-static int read_band(const Scan *scan, Array *array, int coil, const Band *band, Taking taking,
-                     void *out) {
-    Reading reading = {.scan = scan, .array = array, .coil = coil, .taking = taking, .out = out};
+static int read_band(const Scan *scan, Array *array, const Band *band, Taking taking, void *out) {
+    Reading reading = {.scan = scan,
+                       .array = array,
+                       .taking = taking,
+                       .coils = taking == TAKE_REAL ? 1 : array_info(array)->shape[0],
+                       .volume = box_volume(&band->box),
+                       .out = out};
     for (int axis = 0; axis < AXES; axis++)
         reading.repeats[axis] = array_info(array)->shape[1 + axis] == 1 ||
                                 (taking != TAKE_COMPLEX && scan->is_constant[axis]);
@@ -204,16 +184,14 @@ static int read_band(const Scan *scan, Array *array, int coil, const Band *band,
     return status;
 }
 
-int band_read(const Scan *scan, Array *array, int coil, const Band *band, Complex *values) {
-    return read_band(scan, array, coil, band, TAKE_COMPLEX, values);
+int band_read(const Scan *scan, Array *array, const Band *band, Complex *values) {
+    return read_band(scan, array, band, TAKE_COMPLEX, values);
 }
 
 int band_weights(const Scan *scan, const Band *band, double **weights) {
     *weights = allocate(box_volume(&band->box), sizeof **weights);
     TRY(agree(scan->comm, *weights != NULL ? 0 : PDMCC_FAILURE));
     if (scan->mask != NULL)
-        return read_band(scan, scan->mask, 0, band, TAKE_REAL, *weights);
-    for (int coil = 0; coil < scan->coils; coil++)
-        TRY(read_band(scan, scan->kspace, coil, band, MARK_NONZERO, *weights));
-    return 0;
+        return read_band(scan, scan->mask, band, TAKE_REAL, *weights);
+    return read_band(scan, scan->kspace, band, MARK_NONZERO, *weights);
 }

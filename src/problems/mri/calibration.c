@@ -83,15 +83,14 @@ static int read_region(const Scan *scan, const Grid *grid, Scratch *scratch, Ser
     const int64_t points = volume_of(samples->size);
     samples->width = scan->coils;
     samples->coefficients = allocate(points * scan->coils, sizeof(Complex));
-    scratch->values = allocate(points, sizeof(Complex));
+    scratch->values = allocate(points * scan->coils, sizeof(Complex));
     const bool has_room = samples->coefficients != NULL && scratch->values != NULL;
     TRY(agree(scan->comm, has_room ? 0 : PDMCC_FAILURE));
-    for (int coil = 0; coil < scan->coils; coil++) {
-        TRY(band_read(scan, scan->kspace, coil, &band, scratch->values));
+    TRY(band_read(scan, scan->kspace, &band, scratch->values));
+    for (int coil = 0; coil < scan->coils; coil++)
         for (int64_t i = 0; i < points; i++)
             samples->coefficients[i * scan->coils + coil] =
-                scratch->values[centred_number(&band, samples->size, i)];
-    }
+                scratch->values[coil * points + centred_number(&band, samples->size, i)];
     return 0;
 }
 
@@ -188,15 +187,14 @@ static void add_coupling(const Scratch *scratch, const Complex *vector, Series *
     }
 }
 
-static int find_coupling(const Scan *scan, double noise, Scratch *scratch,
-                         Calibration *calibration) {
+static int find_coupling(const Scan *scan, Scratch *scratch, Calibration *calibration) {
     Series *coupling = &calibration->coupling;
     PetscBLASInt count;
     int first;
     choose_patch(&calibration->samples, scratch);
     scratch->order = (PetscBLASInt)(2 * volume_of(scratch->patch) * scan->coils);
     TRY(allocate_matrices(scratch));
-    TRY(find_subspace(&calibration->samples, noise, scratch, &first, &count));
+    TRY(find_subspace(&calibration->samples, scan->noise, scratch, &first, &count));
     coupling->width = (int64_t)scan->coils * scan->coils;
     for (int axis = 0; axis < AXES; axis++)
         coupling->size[axis] = 2 * scratch->patch[axis] - 1;
@@ -208,13 +206,16 @@ static int find_coupling(const Scan *scan, double noise, Scratch *scratch,
 
 int calibrate(const Scan *scan, const Grid *grid, Calibration *calibration) {
     Scratch scratch = {0};
-    const char *source;
-    double noise;
-    int status = read_region(scan, grid, &scratch, &calibration->samples);
+    const Scan separate = {.comm = scan->comm,
+                           .kspace = scan->calibration,
+                           .coils = scan->coils,
+                           .dimension = scan->dimension,
+                           .size = {scan->size[0], scan->size[1], scan->size[2]},
+                           .origin = scan->origin};
+    int status = read_region(scan->calibration != NULL ? &separate : scan, grid, &scratch,
+                             &calibration->samples);
     if (status == 0)
-        status = scan_noise(scan, &noise, &source);
-    if (status == 0)
-        status = agree(scan->comm, find_coupling(scan, noise, &scratch, calibration));
+        status = agree(scan->comm, find_coupling(scan, &scratch, calibration));
     void *const arrays[] = {scratch.weights,     scratch.values, scratch.gram,    scratch.vectors,
                             scratch.eigenvalues, scratch.work,   scratch.integers};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)

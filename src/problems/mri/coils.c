@@ -214,20 +214,25 @@ static void keep_data(void *context, const Samples *samples) {
     memcpy(coils->data + samples->first, samples->values, samples->count * sizeof(Complex));
 }
 
-/* The data are the transforms of the zero-filled coil images, which wait where the maps will. */
+/* The data are the transforms of the zero-filled coil images. */
 static int read_data(Coils *coils) {
+    const Term *term = &coils->term;
     ZeroFiller *filler = NULL;
+    double *image = allocate(term->grid->space.nodes, sizeof(Complex));
     Job job = job_for(coils, keep_data, coils);
-    job.in = (double *)coils->maps;
+    job.in = image;
     const FftPass pass = {
         .context = &job, .load = copy_row, .visit = visit_line, .skips = has_no_samples};
-    int status = zero_filler_create(&coils->term, 2, &filler);
-    for (; job.coil < coils->term.scan->coils && status == 0; job.coil++) {
-        status = zero_fill(filler, job.coil, (double *)coils->maps, NULL);
+    int status = agree(term->scan->comm, image != NULL ? 0 : PDMCC_FAILURE);
+    if (status == 0)
+        status = zero_filler_create(term, 2, &filler);
+    for (; job.coil < term->scan->coils && status == 0; job.coil++) {
+        status = zero_fill(filler, job.coil, image, NULL);
         if (status == 0)
             fft_run(coils->fft, &pass);
     }
     zero_filler_destroy(filler);
+    free(image);
     return status;
 }
 
@@ -263,6 +268,8 @@ static int restrict_maps(const Coils *fine, Transfer *transfer, Vec fields[2], C
 static int find_maps(Coils *coils, const Term *fine, Transfer *transfer) {
     const Scan *scan = coils->term.scan;
     const Grid *grid = coils->term.grid;
+    coils->maps = allocate((size_t)scan->coils * grid->space.nodes, sizeof *coils->maps);
+    TRY(agree(scan->comm, coils->maps != NULL ? 0 : PDMCC_FAILURE));
     if (fine != NULL) {
         Vec fields[2] = {NULL, NULL};
         const int status = restrict_maps((const Coils *)fine, transfer, fields, coils->maps);
@@ -273,9 +280,7 @@ static int find_maps(Coils *coils, const Term *fine, Transfer *transfer) {
     if (scan->maps == NULL)
         return estimate_maps(scan, grid, coils->maps);
     const Band band = image_band(grid);
-    for (int coil = 0; coil < scan->coils; coil++)
-        TRY(band_read(scan, scan->maps, coil, &band, coils->maps + coil * box_volume(&band.box)));
-    return 0;
+    return band_read(scan, scan->maps, &band, coils->maps);
 }
 
 static int measure_coverage(Coils *coils) {
@@ -298,8 +303,6 @@ int coils_create(Scan *scan, const Term *fine, Transfer *transfer, PdmccProblem 
     Coils *coils = problem->context;
     Term *term = &coils->term;
     term->release = release;
-    coils->maps = allocate((size_t)scan->coils * problem->space->nodes, sizeof *coils->maps);
-    TRY(agree(scan->comm, coils->maps != NULL ? 0 : PDMCC_FAILURE));
     TRY(read_sampling(coils));
     TRY(read_data(coils));
     TRY(find_maps(coils, fine, transfer));

@@ -1,4 +1,5 @@
 /* pdmcc mri: min ½ Σ_coils ‖√w ⊙ (F(s ⊙ x) − b)‖² + α TV(x). */
+#include "base/log.h"
 #include "problems/modality.h"
 #include "problems/mri/simulate.h"
 #include "problems/mri/term.h"
@@ -38,8 +39,7 @@ static int outline_scan(Scan *scan, const Options *options, int ranks, Outline *
     if (grid_check_size(&outline->grid) != 0) /* the caller refuses it; read nothing of it */
         return 0;
     TRY(scan_glance(scan));
-    if (scan->is_constant[AXIS_X])
-        TRY(scan_trim_readout(scan));
+
     const GridSpec grid = outline->grid = scan_grid(scan);
     const int slow = AXES - grid.dimension;
     const double layer = (double)grid.size[AXIS_X] * (slow == AXIS_Z ? grid.size[AXIS_Y] : 1);
@@ -61,26 +61,24 @@ static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *ou
     return status;
 }
 
-static int choose_alpha(const Term *term, const Options *options, Instance *instance) {
+static bool given_alpha(const Scan *scan, const Options *options, Instance *instance) {
+    if (option_list(options, "alpha", &instance->problem.alpha, 1) > 0)
+        return true;
+    snprintf(instance->alpha_reason, sizeof instance->alpha_reason, "from the problem file");
+    return array_number(scan->kspace, "alpha", &instance->problem.alpha);
+}
+
+static int choose_alpha(const Term *term, Instance *instance) {
     const Scan *scan = term->scan;
-    double *alpha = &instance->problem.alpha, deviation;
-    const char *source;
-    if (option_list(options, "alpha", alpha, 1) > 0)
-        return 0;
-    if (array_number(scan->kspace, "alpha", alpha)) {
-        snprintf(instance->alpha_reason, sizeof instance->alpha_reason, "from the problem file");
-        return 0;
-    }
-    TRY(scan_noise(scan, &deviation, &source));
-    if (deviation == 0)
+    if (scan->noise == 0)
         return BAD_INPUT("%s: shows no noise to choose alpha from; give --alpha",
                          array_info(scan->kspace)->name);
     const double factor =
         ALPHA_PER_NOISE * 2 / scan->dimension *
         sqrt(term->grid->spec.components * scan->mean_weight * term->mean_coverage);
-    *alpha = factor * deviation;
+    instance->problem.alpha = factor * scan->noise;
     snprintf(instance->alpha_reason, sizeof instance->alpha_reason,
-             "%.2g times the noise in %s, %.3g", factor, source, deviation);
+             "%.2g times the noise in %s, %.3g", factor, scan->noise_source, scan->noise);
     return 0;
 }
 
@@ -89,21 +87,27 @@ static void describe(const Scan *scan, Instance *instance) {
     if (scan->dimension == 3)
         snprintf(planes, sizeof planes, "%lldx", (long long)scan->size[AXIS_Z]);
     snprintf(instance->description, sizeof instance->description,
-             "%s%lldx%lld %s, %d coil%s%s, %.3g %% sampled%s", planes,
-             (long long)scan->size[AXIS_Y], (long long)scan->size[AXIS_X],
-             scan->is_real ? "real" : "complex", scan->coils, scan->coils > 1 ? "s" : "",
+             "%s%lldx%lld %s, %d coil%s%s, %.3g %% sampled", planes, (long long)scan->size[AXIS_Y],
+             (long long)scan->size[AXIS_X], scan->is_real ? "real" : "complex", scan->coils,
+             scan->coils > 1 ? "s" : "",
              scan->coils > 1 && scan->maps == NULL ? " with estimated maps" : "",
-             100 * scan->sampled_share,
-             scan->size[AXIS_X] < scan->stored_readout ? ", readout oversampling removed" : "");
+             100 * scan->sampled_share);
 }
 
 static void set_alpha(void *context, double alpha) {
     ((Term *)context)->alpha = alpha;
 }
 
-static int create_term(Scan *scan, Instance *instance) {
+static int create_term(Scan *scan, const Options *options, Instance *instance) {
+    if (!option_given(options, "axes") && scan->coils > scan->size[AXIS_X])
+        log_warning(
+            scan->comm,
+            "%s: read as %d coils of %lld columns; if the coils come last, add --axes yxc or zyxc",
+            array_info(scan->kspace)->name, scan->coils, (long long)scan->size[AXIS_X]);
     TRY(scan_survey(scan));
-    TRY(scan_trim_readout(scan));
+    const bool estimates_maps = scan->coils > 1 && scan->maps == NULL;
+    if (estimates_maps || !given_alpha(scan, options, instance))
+        TRY(scan_measure_noise(scan));
     const GridSpec spec = scan_grid(scan);
     TRY(grid_create(scan->comm, &spec, &instance->grid));
     instance->problem.space = &instance->grid->space;
@@ -120,7 +124,7 @@ static int load(MPI_Comm comm, const Options *options, Instance *instance) {
     instance->set_alpha = set_alpha;
     int status = scan_open(comm, options, &scan);
     if (status == 0)
-        status = create_term(scan, instance);
+        status = create_term(scan, options, instance);
     Term *term = instance->problem.context;
     if (term == NULL) {
         grid_destroy(instance->grid);
@@ -130,7 +134,8 @@ static int load(MPI_Comm comm, const Options *options, Instance *instance) {
     term->is_finest = true;
     TRY(status);
     describe(scan, instance);
-    TRY(choose_alpha(term, options, instance));
+    if (!given_alpha(scan, options, instance))
+        TRY(choose_alpha(term, instance));
     term->alpha = instance->problem.alpha;
     return 0;
 }

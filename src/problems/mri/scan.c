@@ -52,15 +52,6 @@ static int refuse_shape(const Scan *scan, const Array *array, const char *shape,
                      array_info(array)->name, shape, role, array_info(scan->kspace)->name, needed);
 }
 
-/* The readout's length without oversampling. */
-static int64_t stated_readout(const Scan *scan) {
-    double length;
-    const bool is_stated = array_number(scan->kspace, "recon-x", &length) && length >= 2 &&
-                           length < (double)scan->stored_readout && scan->origin == ORIGIN_CENTRE &&
-                           array_info(scan->kspace)->axes[AXES] == 'x';
-    return is_stated ? (int64_t)length : scan->stored_readout;
-}
-
 static int open_part(const Scan *scan, const Options *options, const char *role, Array **array) {
     if (option_given(options, role))
         return array_open(scan->comm, option_text(options, role), role, array);
@@ -80,9 +71,22 @@ static int open_maps(Scan *scan, const Options *options) {
         return status;
     const int64_t *size = space_shape(scan->maps);
     if (status != 0 || array_info(scan->maps)->shape[COIL_PLACE] != scan->coils ||
-        size[AXIS_Z] != scan->size[AXIS_Z] || size[AXIS_Y] != scan->size[AXIS_Y] ||
-        (size[AXIS_X] != scan->size[AXIS_X] && size[AXIS_X] != stated_readout(scan)))
+        memcmp(size, scan->size, sizeof scan->size) != 0)
         return refuse_shape(scan, scan->maps, shape, "maps");
+    return 0;
+}
+
+/* Only a format that names its axes has one, and it has the shape of k-space. */
+static int open_calibration(Scan *scan) {
+    const ArrayInfo *kspace = array_info(scan->kspace);
+    TRY(array_open_companion(scan->kspace, "calibration", &scan->calibration));
+    if (scan->calibration != NULL &&
+        (array_arrange(scan->calibration, NULL, "", kspace->axes) != 0 ||
+         memcmp(array_info(scan->calibration)->shape, kspace->shape,
+                (1 + AXES) * sizeof *kspace->shape) != 0)) {
+        array_close(scan->calibration);
+        scan->calibration = NULL;
+    }
     return 0;
 }
 
@@ -151,7 +155,7 @@ int scan_open(MPI_Comm comm, const Options *options, Scan **opened) {
                          (long long)info->shape[COIL_PLACE]);
     scan->coils = (int)info->shape[COIL_PLACE];
     memcpy(scan->size, space_shape(scan->kspace), sizeof scan->size);
-    scan->stored_readout = scan->size[AXIS_X];
+
     scan->dimension = scan->size[AXIS_Z] > 1 ? 3 : 2;
     scan->origin = (Origin)option_choice(options, "origin");
     scan->periodic = option_choice(options, "boundary") == 1;
@@ -159,38 +163,18 @@ int scan_open(MPI_Comm comm, const Options *options, Scan **opened) {
     scan->is_real = option_given(options, "real") || stated_real != 0;
     TRY(read_voxel_size(scan, options));
     TRY(open_mask(scan, options));
+    TRY(open_calibration(scan));
     return open_maps(scan, options);
 }
 
 void scan_close(Scan *scan) {
     if (scan == NULL)
         return;
-    for (int i = 0; i < 2; i++) {
-        dft_destroy(scan->readout_dft[i]);
-        free(scan->readout_line[i]);
-    }
+    array_close(scan->calibration);
     array_close(scan->maps);
     array_close(scan->mask);
     array_close(scan->kspace);
     free(scan);
-}
-
-int scan_trim_readout(Scan *scan) {
-    const int64_t lengths[2] = {scan->stored_readout, scan->maps != NULL
-                                                          ? space_shape(scan->maps)[AXIS_X]
-                                                          : stated_readout(scan)};
-    if (lengths[1] == lengths[0] || (!scan->is_constant[AXIS_X] && scan->maps == NULL))
-        return 0;
-    if (!scan->is_constant[AXIS_X])
-        return BAD_INPUT("%s: the readouts are partial, so the maps must cover all %lld points",
-                         array_info(scan->maps)->name, (long long)lengths[0]);
-    scan->size[AXIS_X] = lengths[1];
-    for (int i = 0; i < 2; i++) {
-        TRY(dft_create(scan->comm, lengths[i], false, &scan->readout_dft[i]));
-        scan->readout_line[i] = allocate(lengths[0], sizeof(Complex));
-        TRY(agree(scan->comm, scan->readout_line[i] != NULL ? 0 : PDMCC_FAILURE));
-    }
-    return 0;
 }
 
 int scan_transformed_axes(const Scan *scan) {

@@ -12,31 +12,28 @@ typedef enum { ORIGIN_CENTRE, ORIGIN_CORNER, ORIGIN_FFT } Origin;
 
 typedef struct {
     MPI_Comm comm;
-    Array *kspace, *mask, *maps; /* all czyx; the last two may be NULL */
+    Array *kspace;                    /* czyx, like the next three, which may be NULL */
+    Array *mask, *maps, *calibration; /* the last is a separate scan to estimate maps from */
     int coils, dimension;
     int64_t size[AXES];
     double spacing[AXES];
     Origin origin;
     bool is_real, periodic;
 
-    /* An oversampled readout is cut to size[AXIS_X] as it is read. */
-    int64_t stored_readout;
-    Dft *readout_dft[2];
-    Complex *readout_line[2];
-
     /* From the survey. */
     bool is_constant[AXES]; /* the weights w do not vary along the axis */
     double sampled_share;   /* of k-space, where w > 0 */
     double readout_share;   /* of the lines along x, with a sample on them */
     double mean_weight;
+
+    /* From scan_measure_noise: the deviation of one real part of a sample of weight 1. */
+    double noise;
+    const char *noise_source;
 } Scan;
 
 /* scan.c. Reads headers only. Close the scan even if this fails. */
 int scan_open(MPI_Comm comm, const Options *options, Scan **scan);
 void scan_close(Scan *scan);
-/* After the survey: cuts the readout to the field of view that the file states, if that is exact.
- */
-int scan_trim_readout(Scan *scan);
 /* After the survey: the image's grid, its axes ordered to suit the mask. */
 GridSpec scan_grid(const Scan *scan);
 /* How many of that grid's axes, from the last, the data term must transform. */
@@ -56,8 +53,7 @@ static inline int64_t image_centre_index(const Scan *scan, int axis) {
 int scan_survey(Scan *scan);
 /* Guesses the survey's findings from two planes, to size a job. */
 int scan_glance(Scan *scan);
-/* The deviation of the noise in one real part of a sample of weight 1, and how it is known. */
-int scan_noise(const Scan *scan, double *deviation, const char **source);
+int scan_measure_noise(Scan *scan);
 
 /* band.c. A block of an image, or of the central frequencies of k-space, in any order of axes. */
 typedef enum {
@@ -82,8 +78,8 @@ Band pattern_band(const Grid *grid, int axes);
 /* The place of one of a band's values along each of its axes. */
 void band_point(const Band *band, int64_t index, int64_t point[AXES]);
 
-/* One coil of k-space, the mask or the maps. */
-int band_read(const Scan *scan, Array *array, int coil, const Band *band, Complex *values);
+/* Every coil of one of the scan's arrays, coil after coil. */
+int band_read(const Scan *scan, Array *array, const Band *band, Complex *values);
 /* A new array of w. */
 int band_weights(const Scan *scan, const Band *band, double **weights);
 

@@ -13,7 +13,7 @@ static const double MEDIAN_OF_NORMAL = 0.6744897501960817; /* of its magnitude *
 /* The energy's mean cos(2πf) is near 1 for centred k-space, 0 for noise and −1 for uncentred. */
 static const double UNCENTRED_COSINE = -0.3;
 
-/* This rank's slab, with one coil's values at a time. */
+/* This rank's slab. */
 typedef struct {
     Band band;
     int64_t count;
@@ -24,7 +24,7 @@ typedef struct {
 } Slab;
 
 static int allocate_slab(const Scan *scan, Slab *slab) {
-    ALLOCATE(slab->values, slab->count);
+    ALLOCATE(slab->values, scan->coils * slab->count);
     for (int axis = 0; axis < AXES; axis++)
         ALLOCATE(slab->profile[axis], scan->size[axis]);
     return 0;
@@ -60,18 +60,15 @@ static void close_slab(Slab *slab) {
 
 static int check_mask(const Scan *scan, const Slab *slab) {
     const ArrayInfo *info = array_info(scan->mask);
-    for (int coil = 0; coil < info->shape[0]; coil++) {
-        TRY(band_read(scan, scan->mask, coil, &slab->band, slab->values));
-        int status = 0;
-        for (int64_t i = 0; i < slab->count && status == 0; i++) {
-            if (slab->values[i].re < 0 || slab->values[i].im != 0)
-                status = BAD_INPUT("%s: a mask's values must be real and not negative", info->name);
-            else if (slab->values[i].re != slab->weights[i])
-                status = BAD_INPUT("%s: the mask must be the same for every coil", info->name);
-        }
-        TRY(agree(scan->comm, status));
+    TRY(band_read(scan, scan->mask, &slab->band, slab->values));
+    int status = 0;
+    for (int64_t i = 0; i < info->shape[0] * slab->count && status == 0; i++) {
+        if (slab->values[i].re < 0 || slab->values[i].im != 0)
+            status = BAD_INPUT("%s: a mask's values must be real and not negative", info->name);
+        else if (i >= slab->count && slab->values[i].re != slab->values[i - slab->count].re)
+            status = BAD_INPUT("%s: the mask must be the same for every coil", info->name);
     }
-    return 0;
+    return agree(scan->comm, status);
 }
 
 static int describe_weights(Scan *scan, Slab *slab) {
@@ -135,21 +132,19 @@ static int check_centre(const Scan *scan, Slab *slab) {
     const int64_t width = scan->size[AXIS_X];
     double sums[SUMS] = {0}; /* first, the energy's cosine along each axis */
     fill_profiles(scan, slab, cosine_of);
-    for (int coil = 0; coil < scan->coils; coil++) {
-        TRY(band_read(scan, scan->kspace, coil, &slab->band, slab->values));
-        for (int64_t start = 0, point[AXES]; start < slab->count; start += width) {
-            const Complex *row = slab->values + start;
-            double energy = 0;
-            for (int64_t i = 0; i < width; i++) {
-                energy += complex_square(row[i]);
-                sums[AXIS_X] += complex_square(row[i]) * slab->profile[AXIS_X][i];
-                sums[COHERENCE] += complex_inner(row[i], row[i + 1 < width ? i + 1 : 0]).re;
-            }
-            band_point(&slab->band, start, point);
-            for (int axis = 0; axis < AXIS_X; axis++)
-                sums[axis] += energy * slab->profile[axis][point[axis]];
-            sums[ENERGY] += energy;
+    TRY(band_read(scan, scan->kspace, &slab->band, slab->values));
+    for (int64_t start = 0, point[AXES]; start < scan->coils * slab->count; start += width) {
+        const Complex *row = slab->values + start;
+        double energy = 0;
+        for (int64_t i = 0; i < width; i++) {
+            energy += complex_square(row[i]);
+            sums[AXIS_X] += complex_square(row[i]) * slab->profile[AXIS_X][i];
+            sums[COHERENCE] += complex_inner(row[i], row[i + 1 < width ? i + 1 : 0]).re;
         }
+        band_point(&slab->band, start, point);
+        for (int axis = 0; axis < AXIS_X; axis++)
+            sums[axis] += energy * slab->profile[axis][point[axis]];
+        sums[ENERGY] += energy;
     }
     TRY(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPI_DOUBLE, MPI_SUM, scan->comm));
     const char *name = array_info(scan->kspace)->name;
@@ -209,7 +204,8 @@ typedef struct {
     double *parts;
 } Shells;
 
-static void walk_shells(const Scan *scan, const Slab *slab, Shells *shells) {
+static void walk_shells(const Scan *scan, const Slab *slab, int coil, Shells *shells) {
+    const Complex *values = slab->values + coil * slab->count;
     const int64_t width = scan->size[AXIS_X];
     shells->count = 0;
     for (int64_t start = 0, point[AXES]; start < slab->count; start += width) {
@@ -221,10 +217,10 @@ static void walk_shells(const Scan *scan, const Slab *slab, Shells *shells) {
             if (slab->weights[i] == 0 || shell < shells->first_shell)
                 continue;
             shells->in_shell[shell]++;
-            if (shells->parts == NULL || complex_square(slab->values[i]) == 0)
+            if (shells->parts == NULL || complex_square(values[i]) == 0)
                 continue;
-            shells->parts[shells->count++] = sqrt(slab->weights[i]) * slab->values[i].re;
-            shells->parts[shells->count++] = sqrt(slab->weights[i]) * slab->values[i].im;
+            shells->parts[shells->count++] = sqrt(slab->weights[i]) * values[i].re;
+            shells->parts[shells->count++] = sqrt(slab->weights[i]) * values[i].im;
         }
     }
 }
@@ -234,7 +230,7 @@ static int estimate_noise(const Scan *scan, Slab *slab, double *deviation) {
     fill_profiles(scan, slab, square_of);
     Shells shells = {0};
     int64_t everywhere[SHELLS], total = 0, outer = 0, mine = 0;
-    walk_shells(scan, slab, &shells);
+    walk_shells(scan, slab, 0, &shells);
     TRY(MPI_Allreduce(shells.in_shell, everywhere, SHELLS, MPI_INT64_T, MPI_SUM, scan->comm));
     for (int shell = 0; shell < SHELLS; shell++)
         total += everywhere[shell];
@@ -246,9 +242,9 @@ static int estimate_noise(const Scan *scan, Slab *slab, double *deviation) {
     shells.parts = slab->spare = allocate(2 * mine, sizeof *shells.parts);
     TRY(agree(scan->comm, shells.parts != NULL ? 0 : PDMCC_FAILURE));
     double variance = 0, median;
+    TRY(band_read(scan, scan->kspace, &slab->band, slab->values));
     for (int coil = 0; coil < scan->coils; coil++) {
-        TRY(band_read(scan, scan->kspace, coil, &slab->band, slab->values));
-        walk_shells(scan, slab, &shells);
+        walk_shells(scan, slab, coil, &shells);
         TRY(median_magnitude(scan->comm, shells.parts, shells.count, &median));
         variance += pow(median / MEDIAN_OF_NORMAL, 2) / scan->coils;
     }
@@ -256,13 +252,13 @@ static int estimate_noise(const Scan *scan, Slab *slab, double *deviation) {
     return 0;
 }
 
-int scan_noise(const Scan *scan, double *deviation, const char **source) {
-    *source = "the noise scans";
-    if (array_number(scan->kspace, "noise-sigma", deviation) && *deviation > 0)
+int scan_measure_noise(Scan *scan) {
+    scan->noise_source = "the noise scans";
+    if (array_number(scan->kspace, "noise-sigma", &scan->noise) && scan->noise > 0)
         return 0;
-    *source = "the edge of k-space";
+    scan->noise_source = "the edge of k-space";
     Slab slab = {0};
-    const int status = estimate_noise(scan, &slab, deviation);
+    const int status = estimate_noise(scan, &slab, &scan->noise);
     close_slab(&slab);
     return status;
 }

@@ -17,13 +17,14 @@ struct ZeroFiller {
     Fft *fft;
     Complex *ramp[AXES], *samples;
     double *weights, *mirrored; /* the latter for real images only */
-    double *image, energy;      /* of the present pass */
+    int64_t coil;               /* this and the rest are of the present pass */
+    double *image, energy;
 };
 
 static int prepare(ZeroFiller *filler) {
     const Scan *scan = filler->term->scan;
     const Band *band = &filler->band;
-    ALLOCATE(filler->samples, box_volume(&band->box));
+    ALLOCATE(filler->samples, scan->coils * box_volume(&band->box));
     for (int place = 0; place < AXES; place++) {
         const int64_t size = band->size[place];
         const double pixels = (double)scan->size[band->axis[place]];
@@ -45,6 +46,7 @@ int zero_filler_create(const Term *term, int components, ZeroFiller **created) {
     *filler = (ZeroFiller){.term = term, .components = components, .band = spectrum_band(grid)};
     TRY(agree(grid->space.comm, prepare(filler)));
     TRY(band_weights(term->scan, &filler->band, &filler->weights));
+    TRY(band_read(term->scan, term->scan->kspace, &filler->band, filler->samples));
     Band mirror = filler->band;
     mirror.kind = BAND_MIRRORED;
     if (components == 1)
@@ -70,7 +72,7 @@ static void fill_line(void *context, int channel, int64_t line, Complex *spectru
     const int64_t length = filler->band.size[AXES - 1], start = line * length;
     const double *weights = filler->weights + start;
     const double *mirrored = filler->mirrored != NULL ? filler->mirrored + start : weights;
-    const Complex *samples = filler->samples + start;
+    const Complex *samples = filler->samples + filler->coil * box_volume(&filler->band.box) + start;
     int64_t point[AXES];
     double energy = 0;
     (void)channel;
@@ -99,7 +101,7 @@ static void store_row(void *context, int channel, int64_t row, const Complex *va
 
 int zero_fill(ZeroFiller *filler, int coil, double *image, double *energy) {
     const Scan *scan = filler->term->scan;
-    TRY(band_read(scan, scan->kspace, coil, &filler->band, filler->samples));
+    filler->coil = coil;
     filler->image = image;
     filler->energy = 0;
     fft_run(filler->fft, &(FftPass){.context = filler, .visit = fill_line, .store = store_row});
