@@ -204,7 +204,7 @@ static int find_coupling(const Scan *scan, Scratch *scratch, Calibration *calibr
     return 0;
 }
 
-int calibrate(const Scan *scan, const Grid *grid, Calibration *calibration) {
+int calibrate_coils(const Scan *scan, const Grid *grid, Calibration *calibration) {
     Scratch scratch = {0};
     const Scan separate = {.comm = scan->comm,
                            .kspace = scan->calibration,
@@ -223,7 +223,7 @@ int calibrate(const Scan *scan, const Grid *grid, Calibration *calibration) {
     return status;
 }
 
-void calibration_release(Calibration *calibration) {
+void coil_calibration_release(Calibration *calibration) {
     free(calibration->samples.coefficients);
     free(calibration->coupling.coefficients);
 }

@@ -18,8 +18,8 @@ typedef struct {
 } Calibration;
 
 /* Collective. Refuses a scan whose centre is not fully sampled. Release it even if this fails. */
-int calibrate(const Scan *scan, const Grid *grid, Calibration *calibration);
-void calibration_release(Calibration *calibration);
+int calibrate_coils(const Scan *scan, const Grid *grid, Calibration *calibration);
+void coil_calibration_release(Calibration *calibration);
 
 static inline int64_t volume_of(const int64_t size[AXES]) {
     return size[AXIS_Z] * size[AXIS_Y] * size[AXIS_X];

@@ -125,7 +125,7 @@ static int measure(void *context, Vec x, double *value, double *slack) {
 static int retune(void *context, const Epoch *epoch, double *sigma) {
     Coils *coils = context;
     const Term *term = &coils->term;
-    TRY(term_sigma(term, epoch, sigma));
+    TRY(mri_term_sigma(term, epoch, sigma));
     const double stiffness = *sigma * term->grid->space.norm_squared / 8;
     const double share =
         knob("RF", STEP_FACTOR) *

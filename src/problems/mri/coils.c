@@ -193,7 +193,7 @@ static int read_sampling(Coils *coils) {
     Term *term = &coils->term;
     const int axes = scan_transformed_axes(term->scan);
     double *weights = NULL;
-    int status = term_weights(term, axes, false, &weights);
+    int status = mri_term_weights(term, axes, false, &weights);
     if (status == 0)
         status = agree(term->scan->comm, pack_samples(coils, axes, weights));
     free(weights);
@@ -299,7 +299,7 @@ static int measure_coverage(Coils *coils) {
 }
 
 int coils_create(Scan *scan, const Term *fine, Transfer *transfer, PdmccProblem *problem) {
-    TRY(term_create(scan, sizeof(Coils), problem));
+    TRY(mri_term_create(scan, sizeof(Coils), problem));
     Coils *coils = problem->context;
     Term *term = &coils->term;
     term->release = release;
@@ -315,6 +315,6 @@ int coils_create(Scan *scan, const Term *fine, Transfer *transfer, PdmccProblem 
     problem->smooth = evaluate;
     term->splitting = coils_splitting();
     term->structure = (Structure){.start = start, .coarsen = coarsen};
-    term_describe(term, problem);
+    mri_term_describe(term, problem);
     return 0;
 }

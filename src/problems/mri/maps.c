@@ -225,10 +225,10 @@ static int fill_maps(Lattice *lattice, Complex **line, Complex *maps) {
 int estimate_maps(const Scan *scan, const Grid *grid, Complex *maps) {
     Lattice lattice = {.scan = scan, .grid = grid};
     Complex *line = NULL;
-    int status = calibrate(scan, grid, &lattice.calibration);
+    int status = calibrate_coils(scan, grid, &lattice.calibration);
     if (status == 0)
         status = agree(scan->comm, fill_maps(&lattice, &line, maps));
-    calibration_release(&lattice.calibration);
+    coil_calibration_release(&lattice.calibration);
     Complex *const arrays[] = {lattice.vectors,
                                lattice.principal,
                                lattice.row[0],

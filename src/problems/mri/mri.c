@@ -120,7 +120,7 @@ static int create_term(Scan *scan, const Options *options, Instance *instance) {
 
 static int load(MPI_Comm comm, const Options *options, Instance *instance) {
     Scan *scan = NULL;
-    instance->destroy = term_destroy;
+    instance->destroy = mri_term_destroy;
     instance->set_alpha = set_alpha;
     int status = scan_open(comm, options, &scan);
     if (status == 0)

@@ -55,7 +55,7 @@ static int primal_step(void *context, double sigma, Vec x, Vec y, Vec x_next) {
 }
 
 static int retune(void *context, const Epoch *epoch, double *sigma) {
-    return term_sigma(context, epoch, sigma);
+    return mri_term_sigma(context, epoch, sigma);
 }
 
 static int coarsen(void *context, Transfer *transfer, PdmccProblem *coarse) {
@@ -88,7 +88,7 @@ static int create_filter(Single *single) {
     Term *term = &single->term;
     const int axes = PetscMax(scan_transformed_axes(term->scan), term->grid->spec.dimension - 1);
     double *weights = NULL;
-    const int status = term_weights(term, axes, term->scan->is_real, &weights);
+    const int status = mri_term_weights(term, axes, term->scan->is_real, &weights);
     if (status == 0)
         return filter_create(term->grid, axes, weights, &single->filter);
     free(weights);
@@ -96,7 +96,7 @@ static int create_filter(Single *single) {
 }
 
 int single_create(Scan *scan, PdmccProblem *problem) {
-    TRY(term_create(scan, sizeof(Single), problem));
+    TRY(mri_term_create(scan, sizeof(Single), problem));
     Single *single = problem->context;
     Term *term = &single->term;
     double energy_at_zero, fitted_energy;
@@ -116,6 +116,6 @@ int single_create(Scan *scan, PdmccProblem *problem) {
                                   .target_weight = is_uniform ? term->peak_weight : 0,
                                   .start = start,
                                   .coarsen = coarsen};
-    term_describe(term, problem);
+    mri_term_describe(term, problem);
     return 0;
 }

@@ -11,7 +11,7 @@ enum { PAPER_LARGE_NODES = 1000000 };
 /* σ over α / mean|Kx|, and the most that σ‖K‖² may be over the data term's curvature. */
 static const double SIGMA_FACTOR = 1, STIFFEST = 1e5;
 
-int term_create(Scan *scan, size_t bytes, PdmccProblem *problem) {
+int mri_term_create(Scan *scan, size_t bytes, PdmccProblem *problem) {
     Term *term = problem->context = allocate(1, bytes);
     if (term == NULL)
         return PDMCC_FAILURE;
@@ -26,7 +26,7 @@ int term_create(Scan *scan, size_t bytes, PdmccProblem *problem) {
     return 0;
 }
 
-void term_destroy(void *context) {
+void mri_term_destroy(void *context) {
     Term *term = context;
     if (term == NULL)
         return;
@@ -73,7 +73,7 @@ static int summarise(Term *term, const Band *band, bool is_shared_out, const dou
     return 0;
 }
 
-int term_weights(Term *term, int axes, bool symmetrised, double **weights) {
+int mri_term_weights(Term *term, int axes, bool symmetrised, double **weights) {
     Band band = pattern_band(term->grid, axes);
     double *mirrored = NULL;
     TRY(band_weights(term->scan, &band, weights));
@@ -99,7 +99,7 @@ static double gradient_cost(const Term *term) {
     return term->scan->coils * passes / (spec->components * (1.0 + spec->dimension));
 }
 
-void term_describe(Term *term, PdmccProblem *problem) {
+void mri_term_describe(Term *term, PdmccProblem *problem) {
     const bool is_large = term->grid->space.total_nodes >= PAPER_LARGE_NODES;
     const double coarse_tau = is_large ? 0.1 : 0.05;
     problem->lipschitz = term->peak_weight * term->peak_coverage;
@@ -113,14 +113,14 @@ void term_describe(Term *term, PdmccProblem *problem) {
     term->splitting.relaxation = knob("RELAX", 1.8);
     term->structure.mean_curvature = term->central_weight * term->mean_coverage;
     term->structure.gradient_cost = gradient_cost(term);
-    term->structure.destroy_coarse = term_destroy;
+    term->structure.destroy_coarse = mri_term_destroy;
     term->structure.splitting = &term->splitting;
     term->structure.paper = &term->paper;
 }
 
 /* One step should carry a dual across its ball where the image has a typical slope. That is free
  * of the data's units, and stiffens as α flattens the image. */
-int term_sigma(const Term *term, const Epoch *epoch, double *sigma) {
+int mri_term_sigma(const Term *term, const Epoch *epoch, double *sigma) {
     Space *space = &term->grid->space;
     Variation sums;
     TRY(space->ops->fused->variation(space, epoch->x, epoch->y, &sums));

@@ -25,15 +25,15 @@ typedef struct Term {
 
 /* term.c. Makes the context of `problem`, which has its space and α: a zeroed object of `bytes`
  * that begins with a Term. */
-int term_create(Scan *scan, size_t bytes, PdmccProblem *problem);
-void term_destroy(void *term);
+int mri_term_create(Scan *scan, size_t bytes, PdmccProblem *problem);
+void mri_term_destroy(void *term);
 /* A new array of this level's weights on pattern_band(grid, axes), made even in the frequency if
  * `symmetrised`. Also fills in the term's summary of them. */
-int term_weights(Term *term, int axes, bool symmetrised, double **weights);
+int mri_term_weights(Term *term, int axes, bool symmetrised, double **weights);
 /* Once the weights and the coverage are known: all that the two kinds tell the solver alike. */
-void term_describe(Term *term, PdmccProblem *problem);
+void mri_term_describe(Term *term, PdmccProblem *problem);
 /* The dual step that suits the image of this epoch. */
-int term_sigma(const Term *term, const Epoch *epoch, double *sigma);
+int mri_term_sigma(const Term *term, const Epoch *epoch, double *sigma);
 
 /* zero_filled.c. Coil images F*b, with zeros for what was not sampled. */
 typedef struct ZeroFiller ZeroFiller;
