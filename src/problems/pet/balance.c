@@ -88,13 +88,10 @@ int poisson_retune(void *context, const Epoch *epoch, double *sigma) {
     Poisson *term = context;
     if (epoch->iteration > 0 && term->balance > 0) {
         TRY(rebalance(term, epoch, sigma));
-    } else if (term->inherited) {
-        *sigma = term->sigma;
     } else {
         term->balance = FIRST_BALANCE;
         *sigma = FIRST_SIGMA * term->alpha / image_level(&term->scan);
     }
-    term->inherited = false;
     if (pet_knob("PGFIX", 0) > 0)
         term->balance = pet_knob("PGFIX", 0);
     if (pet_knob("PSFIX", 0) > 0)

@@ -58,7 +58,7 @@ static int begin(void *context, Vec x, bool fresh) {
     Poisson *term = context;
     Scan *scan = &term->scan;
     TRY(scan_emissions(scan, x, term->emissions));
-    for (int64_t i = 0; fresh && !(term->inherited && pet_knob("PIZ", 1) > 0) && i < scan->bins;
+    for (int64_t i = 0; fresh && i < scan->bins;
          i++) {
         const double b = scan->counts[i], m = term->emissions[i] + scan->background[i];
         const double least = scan->factors[i] > 0 ? b / pet_knob("PR0", LARGEST_FIRST_RATIO) : 0;
@@ -171,12 +171,11 @@ static double gradient_cost(const Scan *scan) {
 
 void poisson_pose(Poisson *term, PdmccProblem *problem) {
     term->alpha = problem->alpha;
+    term->splitting.substeps = (int)pet_knob("PM", 4);
     term->paper = paper_preset(&term->scan);
     term->structure = (Structure){.gradient_cost = gradient_cost(&term->scan),
                                   .start = start,
                                   .start_is_required = term->scan.lacks_background,
-                                  .coarsen = poisson_coarsen,
-                                  .destroy_coarse = poisson_destroy_coarse,
                                   .splitting = &term->splitting,
                                   .always_split = term->scan.lacks_background,
                                   .paper = &term->paper};

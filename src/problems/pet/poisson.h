@@ -16,7 +16,6 @@ typedef struct {
     double *steps;                /* S */
     double balance;               /* γ in S ≈ γ/m; 0 until the splitting is first tuned */
     double sigma;                 /* the step of the total variation that goes with it */
-    bool inherited;               /* both were tuned on a coarser level, and are yet to be used */
     Splitting splitting;
     Structure structure;
     PaperPreset paper;
@@ -34,9 +33,5 @@ int poisson_restore(Poisson *term, Store *store);
 
 /* balance.c: Splitting.retune. */
 int poisson_retune(void *term, const Epoch *epoch, double *sigma);
-
-/* coarse.c: Structure.coarsen and its destructor. */
-int poisson_coarsen(void *term, Transfer *transfer, PdmccProblem *coarse);
-void poisson_destroy_coarse(void *coarse);
 
 #endif
