@@ -1,8 +1,9 @@
 /* The default α, in proportion to the noise that the counts put into the gradient of E.
  *
- * With variance φm in a bin (φ = 1 for counts), V views and bins of width w, that noise has a
- * standard deviation near p² √(φ V f² / (m w ℓ)) in an average over ℓ × ℓ of the image, where p is
- * the pixel size. The total variation flattens it if α/p is that times ℓ/p². */
+ * With variance φm in a bin (φ = 1 for counts), V views, and bins of width w, the gradient's mean
+ * over a square of side ℓ has a standard deviation near p² f √(φV / (m w ℓ)), where p is the pixel
+ * size. The total variation can cancel about αp/ℓ there. ℓ is a pixel, unless that is far finer
+ * than the bins. */
 #include "problems/pet/scan.h"
 
 #include <math.h>
@@ -13,6 +14,10 @@ enum { TRIMMING_ROUNDS = 6 };
 static const double OUTLIER = 10;
 /* Rounding and the pixel grid disturb even noiseless data by about this share. */
 static const double LEAST_RELATIVE_NOISE = 2e-3;
+
+/* Near the least error on two phantoms, from 1e4 to 1e7 counts and with several geometries. */
+static const double DEVIATIONS = 0.6;
+static const double FINEST_DETAIL = 1.0 / 3; /* of a bin */
 
 /* Whether bin i and its two neighbours are in one view and all see the image. */
 static bool is_interior(const Scan *scan, int64_t i) {
@@ -90,7 +95,10 @@ int scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t cap
     TRY(estimate_dispersion(scan, &dispersion));
     const double noise = fmax(sqrt(dispersion / bin.counts), LEAST_RELATIVE_NOISE);
     const double views = (double)scan->scanner->views;
-    *alpha = scan->slice.pixel_size * bin.factor * sqrt(views) * noise;
+    const double pixel = scan->slice.pixel_size, detail = fmax(pixel / bin.width, FINEST_DETAIL);
+    /* In a stack, the differences across slices do part of the work. */
+    const double in_plane = sqrt(8 / scan->grid->space.norm_squared);
+    *alpha = DEVIATIONS * pixel * bin.factor * noise * sqrt(views * detail) * in_plane;
     (void)snprintf(reason, capacity,
                    "from %.0f views with %.2g %% noise in a typical bin, which holds %.3g with a "
                    "variance of %.3g times that",

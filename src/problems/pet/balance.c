@@ -19,24 +19,25 @@
 #include <string.h>
 
 /* Of the flat image's level, added to x so that a pixel at zero can still move. */
-#define IMAGE_FLOOR pet_knob("PFLOOR", 0.1)
+static const double IMAGE_FLOOR = 0.1;
 /* The share of Bu that is added to m, so that a bin at zero has a finite step. */
-#define MEAN_FLOOR pet_knob("PMFLOOR", 0.03)
-#define FIRST_BALANCE pet_knob("PG0", 0.3)
-#define FIRST_SIGMA pet_knob("PS0", 1)
-#define DATA_BIAS pet_knob("PGB", 0.8)
-#define VARIATION_BIAS pet_knob("PSB", 1.6)
-static const double LARGEST_CHANGE = 4;
+static const double MEAN_FLOOR = 0.03;
+static const double FIRST_BALANCE = 0.5;
+/* The total variation's dual has further to go than it moves: it settles slowly in flat regions. */
+static const double VARIATION_BIAS = 2.5;
+/* An epoch takes a step this share of the way to its balance, in logarithms, but no further than
+ * by the factor below. */
+static const double GAIN = 0.6, LARGEST_CHANGE = 4;
 
 static double image_level(const Scan *scan) {
     return scan->level > 0 ? scan->level : 1 / scan->sensitivity; /* no counts, so no scale */
 }
 
-/* Goes half way, in logarithms, to where the dual's squared move is bias⁻² times the primal's. */
+/* The factor on a dual step, from the squared moves of the dual and the primal variable. */
 static double correction(double dual, double primal, double bias) {
     if (!(dual > 0 && primal > 0))
         return 1;
-    const double factor = pow(bias * sqrt(dual / primal), pet_knob("PPOW", 0.5));
+    const double factor = pow(bias * sqrt(dual / primal), GAIN);
     return fmin(fmax(factor, 1 / LARGEST_CHANGE), LARGEST_CHANGE);
 }
 
@@ -58,7 +59,7 @@ static int rebalance(Poisson *term, const Epoch *epoch, double *sigma) {
     }
     TRY(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPI_DOUBLE, MPI_SUM, space->comm));
     TRY(field_separation(epoch->y, epoch->y_before, &y_move));
-    term->balance *= correction(sums[Z_IN_METRIC], sums[X_IN_METRIC], DATA_BIAS);
+    term->balance *= correction(sums[Z_IN_METRIC], sums[X_IN_METRIC], 1);
     *sigma = term->sigma * correction(y_move * y_move / term->sigma,
                                       term->sigma * space->norm_squared * sums[X], VARIATION_BIAS);
     return 0;
@@ -67,11 +68,11 @@ static int rebalance(Poisson *term, const Epoch *epoch, double *sigma) {
 /* x is feasible here, and term->emissions is Bx. */
 static int set_steps(Poisson *term, Vec x) {
     Scan *scan = &term->scan;
-    const double lift = IMAGE_FLOOR * image_level(scan), mean_floor = MEAN_FLOOR;
+    const double lift = IMAGE_FLOOR * image_level(scan);
     for (int64_t i = 0; i < scan->bins; i++) {
         const double emissions = larger(term->emissions[i], 0);
         const double lifted = emissions + lift * scan->chords[i];
-        const double mean = emissions + scan->background[i] + mean_floor * lifted;
+        const double mean = emissions + scan->background[i] + MEAN_FLOOR * lifted;
         term->steps[i] = lifted > 0 ? term->balance / mean : 0;
         scan->work[i] = scan->factors[i] * term->steps[i] * lifted;
     }
@@ -90,15 +91,10 @@ int poisson_retune(void *context, const Epoch *epoch, double *sigma) {
         TRY(rebalance(term, epoch, sigma));
     } else {
         term->balance = FIRST_BALANCE;
-        *sigma = FIRST_SIGMA * term->alpha / image_level(&term->scan);
+        *sigma = term->alpha / image_level(&term->scan);
     }
-    if (pet_knob("PGFIX", 0) > 0)
-        term->balance = pet_knob("PGFIX", 0);
-    if (pet_knob("PSFIX", 0) > 0)
-        *sigma = pet_knob("PSFIX", 0) * term->alpha / image_level(&term->scan);
-    if (pet_knob("PV", 0) > 0)
-        printf("   n %ld it %ld gamma %.3g s %.3g\n", term->scan.slice.rows, epoch->iteration,
-               term->balance, *sigma * image_level(&term->scan) / term->alpha);
+    if (term->fixed_balance > 0)
+        term->balance = term->fixed_balance;
     term->sigma = *sigma;
     memcpy(term->ratio_before, term->ratio, (size_t)term->scan.bins * sizeof *term->ratio);
     return set_steps(term, epoch->x);

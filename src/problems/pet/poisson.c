@@ -58,10 +58,9 @@ static int begin(void *context, Vec x, bool fresh) {
     Poisson *term = context;
     Scan *scan = &term->scan;
     TRY(scan_emissions(scan, x, term->emissions));
-    for (int64_t i = 0; fresh && i < scan->bins;
-         i++) {
+    for (int64_t i = 0; fresh && i < scan->bins; i++) {
         const double b = scan->counts[i], m = term->emissions[i] + scan->background[i];
-        const double least = scan->factors[i] > 0 ? b / pet_knob("PR0", LARGEST_FIRST_RATIO) : 0;
+        const double least = scan->factors[i] > 0 ? b / LARGEST_FIRST_RATIO : 0;
         term->ratio[i] = b > 0 ? b / larger(m, least) : 0;
     }
     return 0;
@@ -134,7 +133,8 @@ int poisson_create(const Grid *grid, const Scanner *scanner, const Slice *slice,
                                   .advance = advance,
                                   .measure = measure,
                                   .retune = poisson_retune,
-                                  .relaxation = pet_knob("PRHO", RELAXATION)};
+                                  .relaxation = RELAXATION};
+    TRY(PetscOptionsGetReal(NULL, NULL, "-pet_balance", &term->fixed_balance, NULL));
     return space_create_field(&grid->space, FIELD_PRIMAL, &term->splitting.curvature);
 }
 
@@ -162,18 +162,25 @@ static PaperPreset paper_preset(const Scan *scan) {
                          .coarse_model = PDMCC_MODEL_LINEARISED};
 }
 
-/* A projection pair over the rest of an iteration; both figures are in cycles, as measured. */
-static double gradient_cost(const Scan *scan) {
+/* A projection pair over a step on the total variation. A pair takes about 0.6 cycles for each
+ * pixel and 30 for each bin of a view, and the step 5 for each pixel and axis. */
+static double projection_cost(const Scan *scan) {
     const double views = (double)scan->scanner->views, bins = (double)scan->scanner->bins;
     const double pixels = (double)(scan->slice.rows * scan->slice.columns);
     return views * (0.6 + 30 * bins / pixels) / (5 * scan->grid->spec.dimension);
 }
 
+/* Iterations fall roughly as a + b / substeps, so the best count grows as the root of the cost. */
+static int substeps_for(double cost) {
+    return (int)fmin(fmax(round(2 * sqrt(cost)), 2), 16);
+}
+
 void poisson_pose(Poisson *term, PdmccProblem *problem) {
+    const double cost = projection_cost(&term->scan);
     term->alpha = problem->alpha;
-    term->splitting.substeps = (int)pet_knob("PM", 4);
+    term->splitting.substeps = substeps_for(cost);
     term->paper = paper_preset(&term->scan);
-    term->structure = (Structure){.gradient_cost = gradient_cost(&term->scan),
+    term->structure = (Structure){.gradient_cost = cost,
                                   .start = start,
                                   .start_is_required = term->scan.lacks_background,
                                   .splitting = &term->splitting,

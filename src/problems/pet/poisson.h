@@ -16,6 +16,7 @@ typedef struct {
     double *steps;                /* S */
     double balance;               /* γ in S ≈ γ/m; 0 until the splitting is first tuned */
     double sigma;                 /* the step of the total variation that goes with it */
+    double fixed_balance;         /* from PETSc's option -pet_balance, for sweeps; else 0 */
     Splitting splitting;
     Structure structure;
     PaperPreset paper;

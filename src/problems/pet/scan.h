@@ -6,10 +6,6 @@
 #include "problems/pet/geometry.h"
 #include "problems/pet/projector.h"
 
-#include <stdlib.h>
-static inline double pet_knob(const char *n, double f) {
-    return getenv(n) ? atof(getenv(n)) : f;
-}
 enum { SCAN_ARRAYS = 5 };
 
 typedef struct {
