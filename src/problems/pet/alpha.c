@@ -16,7 +16,7 @@ static const double OUTLIER = 10;
 static const double LEAST_RELATIVE_NOISE = 2e-3;
 
 /* Near the least error on two phantoms, from 1e4 to 1e7 counts and with several geometries. */
-static const double DEVIATIONS = 0.6;
+static const double DEVIATIONS = 0.7;
 static const double FINEST_DETAIL = 1.0 / 3; /* of a bin */
 
 /* Whether bin i and its two neighbours are in one view and all see the image. */
@@ -100,7 +100,7 @@ int scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t cap
     const double in_plane = sqrt(8 / scan->grid->space.norm_squared);
     *alpha = DEVIATIONS * pixel * bin.factor * noise * sqrt(views * detail) * in_plane;
     (void)snprintf(reason, capacity,
-                   "from %.0f views with %.2g %% noise in a typical bin, which holds %.3g with a "
+                   "from %.0f views with %.3g %% noise in a typical bin, which holds %.3g with a "
                    "variance of %.3g times that",
                    views, 100 * noise, bin.counts, dispersion);
     return 0;
