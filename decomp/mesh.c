@@ -94,15 +94,18 @@ static int adjoint(Space *space, Vec y, Vec x) {
     return mesh_assemble(mesh, x);
 }
 
+static double cell_variation(const Cell *cell, const double *x) {
+    double squared = 0;
+    for (int d = 0; d < MESH_DIMENSION; d++)
+        squared += PetscSqr(cell_slope(cell, x, d));
+    return sqrt(squared);
+}
+
 int mesh_total_variation(Mesh *mesh, Vec x, double *variation) {
     TRY(mesh_gather(mesh, x));
     *variation = 0;
-    for (PetscInt c = 0; c < mesh->space.sites; c++) {
-        double squared = 0;
-        for (int d = 0; d < MESH_DIMENSION; d++)
-            squared += PetscSqr(cell_slope(&mesh->cell[c], mesh->scratch.values, d));
-        *variation += sqrt(squared);
-    }
+    for (PetscInt c = 0; c < mesh->space.sites; c++)
+        *variation += cell_variation(&mesh->cell[c], mesh->scratch.values);
     return MPI_Allreduce(MPI_IN_PLACE, variation, 1, MPI_DOUBLE, MPI_SUM, mesh->space.comm);
 }
 
@@ -153,6 +156,10 @@ static int bound_coupling(Mesh *mesh, const double *scale, Vec bound) {
     return mesh_assemble(mesh, bound);
 }
 
+static double cell_width(const Cell *cell) {
+    return pow(cell->volume, 1.0 / MESH_DIMENSION);
+}
+
 /* Dividing by the size of a facet makes a unit jump move the dual alike in cells of any size. */
 static int choose_step_scales(Mesh *mesh) {
     Space *space = &mesh->space;
@@ -163,7 +170,38 @@ static int choose_step_scales(Mesh *mesh) {
     TRY(VecCreateMPI(space->comm, space->sites, PETSC_DETERMINE, &space->site_scale));
     TRY(VecGetArray(space->site_scale, &scale));
     for (PetscInt c = 0; c < space->sites; c++)
-        scale[c] = pow(mesh->cell[c].volume, 1.0 / MESH_DIMENSION - 1);
+        scale[c] = cell_width(&mesh->cell[c]) / mesh->cell[c].volume;
+    TRY(bound_coupling(mesh, scale, space->coupling));
+    return VecRestoreArray(space->site_scale, &scale);
+}
+
+/* Leaves in mesh->scratch the mean of |∇x| round each node. `work` has a value for each cell. */
+static int average_slopes(Mesh *mesh, Vec x, double *work, Vec nodal) {
+    TRY(mesh_gather(mesh, x));
+    for (PetscInt c = 0; c < mesh->space.sites; c++)
+        work[c] = cell_variation(&mesh->cell[c], mesh->scratch.values);
+    double *sums = mesh_zero_scratch(mesh);
+    for (PetscInt c = 0; c < mesh->space.sites; c++)
+        for (int k = 0; k < CELL_CORNERS; k++)
+            sums[mesh->cell[c].node[k]] += work[c] / CELL_CORNERS;
+    TRY(mesh_assemble(mesh, nodal));
+    TRY(VecPointwiseDivide(nodal, nodal, mesh->mass));
+    return mesh_gather(mesh, nodal);
+}
+
+/* The curvature of α|Kx| is α / |Kx|. Averaging over the neighbours lets an edge move. */
+int mesh_fit_steps(Mesh *mesh, Vec x, double unit, double flat) {
+    Space *space = &mesh->space;
+    double *scale;
+    TRY(VecGetArray(space->site_scale, &scale));
+    TRY(average_slopes(mesh, x, scale, space->coupling));
+    for (PetscInt c = 0; c < space->sites; c++) {
+        const Cell *cell = &mesh->cell[c];
+        double slope = flat / cell_width(cell);
+        for (int k = 0; k < CELL_CORNERS; k++)
+            slope += mesh->scratch.values[cell->node[k]] / (CELL_CORNERS * unit);
+        scale[c] = 1 / (slope * cell->volume);
+    }
     TRY(bound_coupling(mesh, scale, space->coupling));
     return VecRestoreArray(space->site_scale, &scale);
 }

@@ -82,6 +82,10 @@ int mesh_assemble(Mesh *mesh, Vec x);
 
 /* ∫|∇x|. */
 int mesh_total_variation(Mesh *mesh, Vec x, double *variation);
+/* Sets the space's site_scale and coupling for an image like x, whose values are about `unit`: dual
+ * steps are long where x is flat, that is where it changes by less than flat · unit across a cell,
+ * and short on its edges. */
+int mesh_fit_steps(Mesh *mesh, Vec x, double unit, double flat);
 
 /* Σ_d slope[j][d] · slope[k][d], which is |cell| ∫∇φ_j·∇φ_k. */
 static inline double cell_slope_product(const Cell *cell, int j, int k) {

@@ -7,8 +7,8 @@
 #include <stdlib.h>
 
 enum { RIM_SEGMENTS = 192, LEAST_PER_ELECTRODE = 8, INNERMOST_NODES = 6 };
-static const double LARGEST_CELL = 0.064; /* side, at fineness 1 */
-static const double GROWTH = 0.25;        /* of the side, per unit of depth */
+static const double LARGEST_CELL = 0.068; /* side, at fineness 1 */
+static const double GROWTH = 0.35;        /* of the side, per unit of depth */
 static const double ROW_HEIGHT = 0.866;   /* over the side */
 static const double EDGE_GRADING = 0.5;   /* how much shorter a segment is at an electrode's edge */
 
@@ -41,7 +41,7 @@ static Ring rim_ring(const Plan *plan) {
 /* The last ring is the centre alone. */
 static Ring next_ring(const Plan *plan, const Ring *outer) {
     const int electrodes = plan->disc->electrodes;
-    const double at_rim = 0.8 * 2 * M_PI / rim_ring(plan).count;
+    const double at_rim = 2 * M_PI / rim_ring(plan).count;
     double side = fmin(plan->largest, at_rim + GROWTH * (1 - outer->radius));
     Ring ring = {.first = outer->first + outer->count, .count = 1};
     if (outer->radius < 1.5 * ROW_HEIGHT * side)

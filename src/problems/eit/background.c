@@ -54,7 +54,7 @@ static int evaluate(Fit *fit, const double *at, double *misfit) {
         contact[e] = fit->known != NULL ? fit->known[e] : exp(at[1 + e]);
     term->background = exp(at[0]);
     TRY(electrode_model_set_contact(&term->model, contact));
-    TRY(term_solve_uniform(term, term->background));
+    TRY(eit_term_solve_uniform(term, term->background));
     *misfit = misfit_value(term->misfit, term->model.response, fit->residual);
     return 0;
 }
@@ -157,7 +157,7 @@ static int fit_with(Fit *fit, int64_t measurements) {
     return found ? descend(fit, measurements) : 0;
 }
 
-int fit_background(Term *term, int64_t measurements, const double *known, double spread) {
+int eit_fit_background(Term *term, int64_t measurements, const double *known, double spread) {
     const int electrodes = term->model.protocol->electrodes;
     Fit fit = {.term = term,
                .electrodes = electrodes,

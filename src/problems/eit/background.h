@@ -8,6 +8,6 @@
  * the model's contacts, with the model solved there. `known` holds the contact impedances, or is
  * NULL; fitted ones may differ from each other by about the factor exp(spread). The background is
  * 0 if the data have the opposite sign to the model's. */
-int fit_background(Term *term, int64_t measurements, const double *known, double spread);
+int eit_fit_background(Term *term, int64_t measurements, const double *known, double spread);
 
 #endif

@@ -25,7 +25,7 @@ static bool same_vectors(const double *a, const double *b, int64_t count) {
     return apart <= SAME_PATTERN * largest;
 }
 
-int match_reference(EitData *data, EitData *reference) {
+int eit_match_reference(EitData *data, EitData *reference) {
     const int64_t electrodes = data->electrodes;
     if (reference->electrodes != electrodes || reference->patterns != data->patterns ||
         reference->channels != data->channels)
@@ -56,7 +56,7 @@ static int weigh(const EitData *data, const Protocol *protocol, const double *si
     if (data->noise != NULL)
         return PetscArraycpy(deviations, data->noise, count);
     const double rms = measured_rms(signal, count);
-    TRY(estimate_noise(protocol, signal, data->value, deviations));
+    TRY(eit_estimate_noise(protocol, signal, data->value, deviations));
     for (int64_t i = 0; i < count; i++)
         deviations[i] = hypot(deviations[i], model_error * hypot(signal[i], floor * rms));
     return 0;
@@ -69,7 +69,7 @@ static int fit_uniform(const EitData *data, const double *contact, double spread
     TRY(weigh(data, protocol, data->value, knob("MA", 0.005), knob("FA", 0.3),
               calibration->deviations));
     TRY(misfit_create(protocol, data->value, calibration->deviations, &calibration->misfit));
-    TRY(fit_background(term, calibration->measured, contact, spread));
+    TRY(eit_fit_background(term, calibration->measured, contact, spread));
     protocol_measure(protocol, term->model.response, calibration->uniform);
     for (int64_t i = 0; i < count; i++)
         calibration->values[i] = data->value[i] - calibration->uniform[i];
@@ -100,8 +100,8 @@ static int correct_by(const EitData *data, const EitData *reference, const Proto
     return misfit_create(protocol, values, calibration->deviations, &calibration->misfit);
 }
 
-int calibrate(const EitData *data, const EitData *reference, const double *contact, Term *term,
-              Calibration *calibration) {
+int eit_calibrate(const EitData *data, const EitData *reference, const double *contact, Term *term,
+                  Calibration *calibration) {
     const int64_t count = eit_data_size(data);
     ALLOCATE(calibration->values, count);
     ALLOCATE(calibration->deviations, count);
@@ -119,7 +119,7 @@ int calibrate(const EitData *data, const EitData *reference, const double *conta
     return 0;
 }
 
-void calibration_destroy(Calibration *calibration) {
+void eit_calibration_destroy(Calibration *calibration) {
     misfit_destroy(&calibration->misfit);
     free(calibration->values);
     free(calibration->deviations);
@@ -130,7 +130,7 @@ void calibration_destroy(Calibration *calibration) {
 static int square_sensitivities(const Term *fine, Term *term, Vec squares) {
     const Dense whitener = fine->misfit->whitener;
     TRY(electrode_model_set_contact(&term->model, fine->model.contact));
-    TRY(term_solve_uniform(term, fine->background));
+    TRY(eit_term_solve_uniform(term, fine->background));
     for (int r = 0; r < whitener.rows; r++) {
         for (int k = 0; k < whitener.columns; k++)
             term->weights[k] = *dense_at(whitener, r, k);
@@ -143,7 +143,7 @@ static int square_sensitivities(const Term *fine, Term *term, Vec squares) {
 
 /* The geometric mean, over the domain, of the sensitivity per unit of area. */
 static int typical_sensitivity(const Term *fine, Mesh *mesh, Term *term, Vec *field, double *mean) {
-    TRY(term_create(mesh, fine->model.protocol, fine->linear_solver, term));
+    TRY(eit_term_create(mesh, fine->model.protocol, fine->linear_solver, term));
     TRY(space_create_field(&mesh->space, FIELD_PRIMAL, field));
     TRY(square_sensitivities(fine, term, *field));
     TRY(VecSqrtAbs(*field));
@@ -156,7 +156,7 @@ static int typical_sensitivity(const Term *fine, Mesh *mesh, Term *term, Vec *fi
 
 /* Noise pulls on a disc of radius r with the force sensitivity · πr², and the total variation
  * holds it back with α · 2πr. */
-int choose_alpha(const Term *term, double *alpha, char *reason, size_t capacity) {
+int eit_choose_alpha(const Term *term, double *alpha, char *reason, size_t capacity) {
     Mesh *mesh = term->model.mesh;
     while (mesh->coarser != NULL)
         mesh = mesh->coarser;
@@ -165,7 +165,7 @@ int choose_alpha(const Term *term, double *alpha, char *reason, size_t capacity)
     double sensitivity = 0;
     const int status = typical_sensitivity(term, mesh, &coarsest, &field, &sensitivity);
     (void)VecDestroy(&field);
-    term_destroy(&coarsest);
+    eit_term_destroy(&coarsest);
     const double share = knob("A", 0.1);
     *alpha = 0.5 * sensitivity * share * sqrt(mesh->volume / M_PI);
     snprintf(reason, capacity, "so that noise makes no object under %.0f %% of the domain's width",

@@ -16,15 +16,15 @@ typedef struct {
 } Calibration;
 
 /* Checks that the two come from one protocol, and leaves both with NaN wherever either has it. */
-int match_reference(EitData *data, EitData *reference);
+int eit_match_reference(EitData *data, EitData *reference);
 
 /* Sets the term's misfit, background and contacts. `reference` and `contact` may be NULL.
  * `calibration` arrives zeroed. */
-int calibrate(const EitData *data, const EitData *reference, const double *contact, Term *term,
-              Calibration *calibration);
-void calibration_destroy(Calibration *calibration);
+int eit_calibrate(const EitData *data, const EitData *reference, const double *contact, Term *term,
+                  Calibration *calibration);
+void eit_calibration_destroy(Calibration *calibration);
 
 /* The weight at which noise alone makes no object of a telling size. */
-int choose_alpha(const Term *term, double *alpha, char *reason, size_t capacity);
+int eit_choose_alpha(const Term *term, double *alpha, char *reason, size_t capacity);
 
 #endif

@@ -43,8 +43,8 @@ typedef struct {
 } Eit;
 
 static void release(Eit *eit) {
-    term_destroy(&eit->term);
-    calibration_destroy(&eit->calibration);
+    eit_term_destroy(&eit->term);
+    eit_calibration_destroy(&eit->calibration);
     mesh_destroy(eit->mesh);
     base_mesh_clear(&eit->geometry.base);
     protocol_destroy(&eit->protocol);
@@ -75,7 +75,7 @@ static int read_inputs(MPI_Comm comm, const Options *options, Eit *eit) {
     TRY(eit_data_read(comm, options_operand(options), &eit->data));
     if (option_given(options, "reference")) {
         TRY(eit_data_read(comm, option_text(options, "reference"), &eit->reference));
-        TRY(match_reference(&eit->data, &eit->reference));
+        TRY(eit_match_reference(&eit->data, &eit->reference));
     }
     TRY(protocol_create(&eit->data, &eit->protocol));
     return eit_geometry_read(comm, options, &eit->data, &eit->geometry);
@@ -152,7 +152,7 @@ static int calibrate_term(const Options *options, Eit *eit) {
         contact = given;
     }
     Term *term = &eit->term;
-    TRY(calibrate(&eit->data, reference, contact, term, &eit->calibration));
+    TRY(eit_calibrate(&eit->data, reference, contact, term, &eit->calibration));
     const bool has_bounds = option_list(options, "bounds", bounds, 2) == 2;
     term->lower = has_bounds ? bounds[0] : term->background / CONTRAST;
     term->upper = has_bounds ? bounds[1] : term->background * CONTRAST;
@@ -167,8 +167,8 @@ static int settle_alpha(const Options *options, Eit *eit, Instance *instance) {
     if (option_list(options, "alpha", alpha, 1) > 0)
         return 0;
     if (!array_number(eit->data.file, "alpha", alpha))
-        return choose_alpha(&eit->term, alpha, instance->alpha_reason,
-                            sizeof instance->alpha_reason);
+        return eit_choose_alpha(&eit->term, alpha, instance->alpha_reason,
+                                sizeof instance->alpha_reason);
     snprintf(instance->alpha_reason, sizeof instance->alpha_reason, "from the problem file");
     return *alpha > 0 && isfinite(*alpha)
                ? 0
@@ -205,10 +205,10 @@ static int load(MPI_Comm comm, const Options *options, Instance *instance) {
     TRY(read_inputs(comm, options, eit));
     TRY(mesh_create(comm, &eit->geometry.base, eit->geometry.refinements, &eit->mesh));
     base_mesh_clear(&eit->geometry.base);
-    TRY(term_create(eit->mesh, &eit->protocol, linear_solver(options), &eit->term));
+    TRY(eit_term_create(eit->mesh, &eit->protocol, linear_solver(options), &eit->term));
     TRY(calibrate_term(options, eit));
     TRY(settle_alpha(options, eit, instance));
-    term_pose(&eit->term, &instance->problem);
+    eit_term_pose(&eit->term, &instance->problem);
     describe(eit, instance);
     return 0;
 }

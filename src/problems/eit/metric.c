@@ -122,3 +122,7 @@ int metric_step(Metric *metric, Vec h, Vec d) {
     dense_multiply(-1 / metric->sigma, smoothed, weights, 1, dense_column(step, smoothed.rows));
     return VecRestoreArray(d, &step);
 }
+
+double metric_misfit(const Metric *metric) {
+    return 0.5 * dense_dot(metric->predicted, metric->predicted, metric->whitener.rows);
+}

@@ -30,5 +30,7 @@ void metric_destroy(Metric *metric);
 /* Takes J and r from the term's latest evaluation. */
 int metric_build(Metric *metric, Term *term, double sigma, Vec diagonal);
 int metric_step(Metric *metric, Vec h, Vec d);
+/* ½‖r + CJd‖² of the latest step. Not collective. */
+double metric_misfit(const Metric *metric);
 
 #endif

@@ -107,8 +107,8 @@ static int refine_deviations(const Protocol *protocol, Estimate *estimate, doubl
     return 0;
 }
 
-int estimate_noise(const Protocol *protocol, const double *values, const double *sizes,
-                   double *deviations) {
+int eit_estimate_noise(const Protocol *protocol, const double *values, const double *sizes,
+                       double *deviations) {
     const int64_t count = protocol->patterns.columns * protocol->channels.columns;
     Estimate estimate = {.values = values,
                          .sizes = sizes,

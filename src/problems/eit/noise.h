@@ -10,7 +10,7 @@ double measured_rms(const double *values, int64_t count);
 /* Whatever the body, its measurements are linear in the patterns and obey reciprocity; what
  * `values` have besides is noise. Fits it as √(a² + (b · size)²), larger on noisy channels and for
  * outliers. If the protocol repeats too little to tell, assumes a typical device. */
-int estimate_noise(const Protocol *protocol, const double *values, const double *sizes,
-                   double *deviations);
+int eit_estimate_noise(const Protocol *protocol, const double *values, const double *sizes,
+                       double *deviations);
 
 #endif

@@ -104,7 +104,7 @@ static double conductivity_at(const Phantom *phantom, double x, double y) {
 }
 
 static void release_mesh(Simulation *simulation) {
-    term_destroy(&simulation->term);
+    eit_term_destroy(&simulation->term);
     simulation->term = (Term){0};
     mesh_destroy(simulation->mesh);
     simulation->mesh = NULL;
@@ -118,7 +118,7 @@ static int mesh_phantom(MPI_Comm comm, double fineness, Simulation *simulation) 
     release_mesh(simulation);
     TRY(base_mesh_disc(&simulation->disc, fineness, &simulation->base));
     TRY(mesh_create(comm, &simulation->base, simulation->refinements, &simulation->mesh));
-    TRY(term_create(simulation->mesh, &simulation->protocol, LINEAR_AUTO, term));
+    TRY(eit_term_create(simulation->mesh, &simulation->protocol, LINEAR_AUTO, term));
     TRY(VecGetArray(term->clamped, &values));
     for (PetscInt i = 0; i < simulation->mesh->space.nodes; i++)
         values[i] = conductivity_at(&simulation->phantom,
@@ -186,7 +186,7 @@ static int write_alpha(Simulation *simulation, Store *store) {
     TRY(misfit_create(&simulation->protocol, data->value, data->noise, &simulation->misfit));
     simulation->term.misfit = &simulation->misfit;
     simulation->term.background = 1;
-    TRY(choose_alpha(&simulation->term, &alpha, NULL, 0));
+    TRY(eit_choose_alpha(&simulation->term, &alpha, NULL, 0));
     return store_set_number(store, "/", "alpha", alpha);
 }
 

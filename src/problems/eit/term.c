@@ -13,14 +13,14 @@ static int allocate_vectors(Term *term, int pairs) {
     return 0;
 }
 
-int term_create(Mesh *mesh, const Protocol *protocol, LinearSolver kind, Term *term) {
+int eit_term_create(Mesh *mesh, const Protocol *protocol, LinearSolver kind, Term *term) {
     term->linear_solver = kind;
     TRY(agree(mesh->space.comm, allocate_vectors(term, protocol->pairs)));
     TRY(space_create_field(&mesh->space, FIELD_PRIMAL, &term->clamped));
     return electrode_model_create(mesh, protocol, kind, &term->model);
 }
 
-void term_destroy(Term *term) {
+void eit_term_destroy(Term *term) {
     gauss_newton_destroy(term->newton);
     electrode_model_destroy(&term->model);
     (void)VecDestroy(&term->clamped);
@@ -29,13 +29,13 @@ void term_destroy(Term *term) {
     free(term->weights);
 }
 
-int term_solve_uniform(Term *term, double conductivity) {
+int eit_term_solve_uniform(Term *term, double conductivity) {
     term->evaluations++;
     TRY(VecSet(term->clamped, conductivity));
     return electrode_model_solve(&term->model, term->clamped);
 }
 
-int term_value(Term *term, Vec x, double *value) {
+int eit_term_value(Term *term, Vec x, double *value) {
     TRY(clamp_field(x, term->lower, term->upper, term->clamped));
     TRY(electrode_model_solve(&term->model, term->clamped));
     for (int k = 0; k < term->model.protocol->pairs; k++)
@@ -49,7 +49,7 @@ static int smooth(void *context, Vec x, double *value, Vec gradient) {
     Term *term = context;
     const Dense whitener = term->misfit->whitener;
     double unwanted;
-    TRY(term_value(term, x, value != NULL ? value : &unwanted));
+    TRY(eit_term_value(term, x, value != NULL ? value : &unwanted));
     if (gradient == NULL)
         return 0;
     dense_multiply(1, turned(whitener), dense_column(term->residual, whitener.rows), 0,
@@ -72,18 +72,18 @@ static int coarsen(void *context, Transfer *transfer, PdmccProblem *problem) {
                      .lower = fine->lower,
                      .upper = fine->upper,
                      .alpha = problem->alpha};
-    TRY(term_create(mesh_of(transfer->coarse), protocol, fine->linear_solver, coarse));
+    TRY(eit_term_create(mesh_of(transfer->coarse), protocol, fine->linear_solver, coarse));
     TRY(electrode_model_set_contact(&coarse->model, fine->model.contact));
-    TRY(term_solve_uniform(fine, fine->background));
-    TRY(term_solve_uniform(coarse, fine->background));
+    TRY(eit_term_solve_uniform(fine, fine->background));
+    TRY(eit_term_solve_uniform(coarse, fine->background));
     for (int k = 0; k < protocol->pairs; k++)
         coarse->offset[k] = fine->model.response[k] + fine->offset[k] - coarse->model.response[k];
-    term_pose(coarse, problem);
+    eit_term_pose(coarse, problem);
     return 0;
 }
 
 static void destroy_coarse(void *context) {
-    term_destroy(context);
+    eit_term_destroy(context);
     free(context);
 }
 
@@ -103,7 +103,7 @@ static const Structure STRUCTURE = {.gradient_cost = 50,
                                     .splitting = &GAUSS_NEWTON,
                                     .paper = &PAPER};
 
-void term_pose(Term *term, PdmccProblem *problem) {
+void eit_term_pose(Term *term, PdmccProblem *problem) {
     *problem = (PdmccProblem){.space = &term->model.mesh->space,
                               .alpha = term->alpha,
                               .context = term,

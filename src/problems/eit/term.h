@@ -10,7 +10,7 @@
 typedef struct {
     ElectrodeModel model;
     LinearSolver linear_solver;
-    /* The caller sets these, and the model's contacts, before term_pose. */
+    /* The caller sets these, and the model's contacts, before eit_term_pose. */
     const Misfit *misfit;
     double background, lower, upper, alpha;
 
@@ -23,14 +23,14 @@ typedef struct {
 } Term;
 
 /* `term` arrives zeroed. */
-int term_create(Mesh *mesh, const Protocol *protocol, LinearSolver kind, Term *term);
-void term_destroy(Term *term);
+int eit_term_create(Mesh *mesh, const Protocol *protocol, LinearSolver kind, Term *term);
+void eit_term_destroy(Term *term);
 
 /* Solves the model for one conductivity everywhere. */
-int term_solve_uniform(Term *term, double conductivity);
+int eit_term_solve_uniform(Term *term, double conductivity);
 /* E at x moved into the bounds, which is left in term->clamped. */
-int term_value(Term *term, Vec x, double *value);
+int eit_term_value(Term *term, Vec x, double *value);
 /* The problem's context is `term`. */
-void term_pose(Term *term, PdmccProblem *problem);
+void eit_term_pose(Term *term, PdmccProblem *problem);
 
 #endif
