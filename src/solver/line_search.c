@@ -56,7 +56,7 @@ static double epsilon_now(const Solver *solver) {
     const double first =
         solver->settings.paper_preset
             ? least_eigenvalue(solver) / pow(fmax(progress->tau, progress->sigma), 2)
-            : knob("EPS", 10);
+            : 1;
     return first / pow(1 + 1e-2 * progress->iterations, 1.1);
 }
 
