@@ -9,6 +9,7 @@
 #include "solver/pointwise.h"
 #include "solver/solver.h"
 
+#include <float.h>
 #include <math.h>
 double knob(const char *name, double fallback);
 
@@ -95,13 +96,17 @@ static int measure_residual(Solver *solver, double *residual) {
  * So a slow crawl with a steady residual is not mistaken for convergence. */
 int update_distance(Solver *solver, const Assessment *assessment) {
     Progress *progress = &solver->progress;
-    double moved;
+    double moved, size;
     TRY(field_separation(solver->x, solver->x_anchor, &moved));
     const double q = progress->epoch_residual > 0
                          ? fmin(assessment->residual / progress->epoch_residual, 0.9)
                          : 0.9;
     progress->distance = moved * fmax(q / (1 - q), 0.5);
     progress->epoch_residual = assessment->residual;
+    const Space *space = solver->space;
+    TRY(VecNorm(solver->x, NORM_2, &size));
+    progress->rounding = 16 * DBL_EPSILON * size * solver->problem.alpha *
+                         sqrt(space->norm_squared * (double)space->total_sites);
     return 0;
 }
 
@@ -129,7 +134,7 @@ int assess(Solver *solver, Assessment *assessment) {
     }
     /* An optimum of zero has no relative error, so the start's objective gives a floor. */
     const double scale = fmax(fabs(assessment->objective), 1e-10 * fabs(progress->start_objective));
-    assessment->error = gap == 0 ? 0 : gap / scale;
+    assessment->error = gap <= progress->rounding ? 0 : gap / scale;
     solver->progress.work += 1 - gradient_work(solver);
     event_end(&event);
     return 0;

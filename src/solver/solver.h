@@ -19,6 +19,8 @@ typedef struct {
     double epoch_residual; /* ‖r‖ when the epoch began */
     double distance;       /* an estimate of ‖x − x̂‖ then */
 
+    double rounding; /* what rounding x adds to α TV(x): no smaller gap can be seen */
+
     double model_start, model_end, model_tolerance; /* of the present convex model */
 
     double corrections_tried, corrections_accepted;

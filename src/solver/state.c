@@ -30,7 +30,7 @@ SolverState solver_state(PdmccSolver *solver) {
     ADD(iterations), ADD(seconds), ADD(work);
     ADD(objective), ADD(error), ADD(start_objective), ADD(next_report);
     ADD(tau), ADD(sigma), ADD(lipschitz);
-    ADD(epoch_start), ADD(next_epoch), ADD(epoch_residual), ADD(distance);
+    ADD(epoch_start), ADD(next_epoch), ADD(epoch_residual), ADD(distance), ADD(rounding);
     ADD(model_start), ADD(model_end), ADD(model_tolerance);
     ADD(corrections_tried), ADD(corrections_accepted);
     ADD(next_correction), ADD(correction_period);
