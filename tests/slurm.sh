@@ -86,9 +86,9 @@ expect() {
 
 test_modalities() {
     for modality in denoise mri pet eit; do
-        size=(--size 48)
-        [[ $modality != eit ]] || size=()
-        "$PDMCC" simulate "$modality" "${size[@]}" -o "$modality.h5" --quiet
+        size=48
+        [[ $modality != eit ]] || size=300 # nodes
+        "$PDMCC" simulate "$modality" --size "$size" -o "$modality.h5" --quiet
         job=$(sbatch --wait "${small[@]}" "$jobs/$modality.sbatch" "$modality.h5" \
             -o "$modality-out.h5" --tol 1e-2)
         expect "$modality.sbatch" "$(attribute "$modality-out.h5" status)" converged

@@ -1,0 +1,138 @@
+"""The cost model of docs/cluster.md, fitted to the messages that Open MPI's monitoring counts.
+
+An iteration is taken to make h halo exchanges, r reductions and t all-to-all exchanges. Runs of two
+lengths are subtracted, which removes reading, set-up and writing. Nothing here is timed."""
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import nnls
+
+from harness import Bench, figure
+
+LENGTHS = (20, 60)
+RUNS = [(2, 0), (4, 0), (4, 1), (8, 0), (16, 1)]  # ranks, and which of a case's two sides
+PREDICTED_RANKS = [64, 256, 1024, 4096]
+LATENCY, BANDWIDTH = 2e-6, 1e9  # assumed, in seconds a message and bytes a second and rank
+# Fixed algorithms give a reduction log2 P messages a rank, and an all-to-all P - 1.
+MONITORING = {"pml_monitoring_enable": 2, "pml_monitoring_enable_output": 3, "pml": "^ucx,cm",
+              "coll_tuned_use_dynamic_rules": 1, "coll_tuned_allreduce_algorithm": 3,
+              "coll_tuned_alltoall_algorithm": 1, "mpi_yield_when_idle": 1,
+              "rmaps_base_oversubscribe": 1, "hwloc_base_binding_policy": "none"}
+
+
+@dataclass
+class Case:
+    name: str
+    modality: str
+    dimension: int
+    sides: tuple[int, int]
+    options: list[object]
+    # The values of one all-to-all over all ranks, from the side and the rank count.
+    exchanged: Callable[[int, int], float]
+    large_side: int
+    pixel_seconds: float  # assumed, for an iteration at that side
+    scattered_mask: bool = False
+
+
+CASES = [
+    Case("denoise 2D", "denoise", 2, (256, 512), ["--method", "pdps"], lambda n, p: 0, 32768, 5e-9),
+    Case("denoise 3D", "denoise", 3, (32, 48), ["--method", "pdps"], lambda n, p: 0, 1024, 8e-9),
+    Case("denoise 2D, corrected", "denoise", 2, (256, 512),
+         ["--method", "pdmcc", "--trigger", "periodic", "--trigger-period", 10], lambda n, p: 0,
+         32768, 10e-9),
+    Case("MRI, whole lines", "mri", 2, (128, 256), [], lambda n, p: n * (p - 1), 16384, 30e-9),
+    Case("MRI, any mask", "mri", 2, (128, 256), [], lambda n, p: n * n * (p - 1) / p, 16384, 60e-9,
+         scattered_mask=True),
+    Case("PET 2D", "pet", 2, (64, 128), [], lambda n, p: n * n * (p - 1) / p**0.5, 4096, 2e-6),
+]
+
+
+def problem_file(bench: Bench, case: Case, side: int) -> Path:
+    if not case.scattered_mask:
+        return bench.simulate(case.modality, "--size", "x".join([str(side)] * case.dimension))
+    chance = np.random.default_rng(0)
+    samples = chance.normal(size=(side, side)) + 1j * chance.normal(size=(side, side))
+    np.save(bench.folder / "scattered.npy", samples * (chance.random((side, side)) < 0.3))
+    return bench.folder / "scattered.npy"
+
+
+def traffic(bench: Bench, ranks: int, *arguments: object) -> NDArray[Any]:
+    """The messages and bytes that all ranks sent in a run."""
+    settings = {**MONITORING, "pml_monitoring_filename": "traffic"}
+    bench.execute("mpirun", "-n", ranks, bench.program, *arguments, "-o", "traffic.h5", "--force",
+                  environment={f"OMPI_MCA_{key}": str(value) for key, value in settings.items()})
+    total = np.zeros(2)
+    for rank in range(ranks):
+        profile = bench.folder / f"traffic.{rank}.prof"
+        for size, count in re.findall(r"^[EI]\t\d+\t\d+\t(\d+) bytes\t(\d+) msgs",
+                                      profile.read_text(), re.MULTILINE):
+            total += (int(count), int(size))
+        profile.unlink()
+    return total
+
+
+def parts(case: Case, ranks: int) -> list[int]:
+    """Ranks along each axis: slabs for MRI, else as near to cubes as powers of two allow."""
+    if case.modality == "mri":
+        return [ranks]
+    halvings = round(math.log2(ranks))
+    return [2**((halvings + axis) // case.dimension) for axis in range(case.dimension)]
+
+
+def terms(case: Case, side: int, ranks: int, split: list[int]) -> tuple[list[float], list[float]]:
+    """The messages of one halo exchange, reduction and all-to-all, and the bytes of the first and
+    the last, over all ranks."""
+    faces = sum(2 * (count - 1) * ranks / count for count in split)
+    surface = sum(2 * (count - 1) * side**(case.dimension - 1) for count in split)
+    return ([faces, ranks * math.log2(ranks), ranks * (ranks - 1)],
+            [8 * surface, 8 * case.exchanged(side, ranks)])
+
+
+def fit(features: list[list[float]], measured: list[float]) -> tuple[NDArray[Any], float]:
+    """Non-negative coefficients with the least relative error, and the largest such error."""
+    scaled = np.array(features) / np.array(measured)[:, None]
+    coefficients = nnls(scaled, np.ones(len(measured)))[0]
+    return coefficients, float(np.abs(scaled @ coefficients - 1).max())
+
+
+def fit_case(bench: Bench, case: Case) -> list[tuple[NDArray[Any], float]]:
+    """The fit of the messages, then that of the bytes."""
+    features, measured = [], []
+    for ranks, which in RUNS[:4] if bench.quick else RUNS:
+        solve = [case.modality, problem_file(bench, case, case.sides[which]), *case.options,
+                 "--alpha", 0.5, "--tol", 0]
+        plan = bench.pdmcc(*solve, "--dry-run", "--ranks", ranks, ranks=1)[1]
+        split = [int(count) for count in re.findall(r"\n +0 +\S+ +(\S+)", plan)[0].split("x")]
+        short, long = (traffic(bench, ranks, *solve, "--max-iter", length) for length in LENGTHS)
+        features.append(terms(case, case.sides[which], ranks, split))
+        measured.append((long - short) / (LENGTHS[1] - LENGTHS[0]))
+    return [fit([row[kind] for row in features], [row[kind] for row in measured])
+            for kind in range(2)]
+
+
+def predict(case: Case, ranks: int, messages: NDArray[Any], volume: NDArray[Any]) -> str:
+    counts, sizes = terms(case, case.large_side, ranks, parts(case, ranks))
+    computing = case.pixel_seconds * case.large_side**case.dimension
+    waiting = LATENCY * float(messages @ counts) + float(volume @ sizes) / BANDWIDTH
+    return f"{100 * computing / (computing + waiting):.0f} %"
+
+
+def run(bench: Bench) -> None:
+    fitted, predicted = [], []
+    for case in CASES:
+        (messages, message_error), (volume, volume_error) = fit_case(bench, case)
+        fitted.append([case.name, *(f"{value:.2f}" for value in [*messages, *volume]),
+                       f"{100 * message_error:.0f} %, {100 * volume_error:.0f} %"])
+        predicted.append([f"{case.name}, {case.large_side}{'²³'[case.dimension - 2]}",
+                          figure(1e9 * case.pixel_seconds),
+                          *(predict(case, ranks, messages, volume) for ranks in PREDICTED_RANKS)])
+    bench.table("messages", ["Iteration", "h", "r", "t", "u", "v", "Worst misfit: messages, bytes"],
+                fitted)
+    bench.table("predicted-efficiency",
+                ["Problem", "Assumed c, ns", *(f"{ranks} ranks" for ranks in PREDICTED_RANKS)],
+                predicted)
