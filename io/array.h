@@ -21,7 +21,7 @@ typedef struct {
     char axes[ARRAY_MAX_AXES + 1];
     double spacing[ARRAY_MAX_AXES]; /* in mm; 0 where the file does not say */
     const char *path, *member;      /* the file, and the array in it or "" */
-    const char *contents;           /* of a file of several arrays, if none was named, else "" */
+    const char *contents;           /* the choices, if an open failed for having several, else "" */
     const char *format;             /* "NumPy" */
     char element[24];               /* as stored: "complex64" */
 } ArrayInfo;

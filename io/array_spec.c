@@ -130,7 +130,7 @@ void choice_offer(Choice *choice, const char *member, int rank, const int64_t *s
 int choice_decide(const Choice *choice, Array *array) {
     if (choice->merit == 0 || (choice->merit == 1 && choice->ties > 0))
         return BAD_INPUT("%s: holds no numeric array", array->name);
-    if (choice->listed > 1)
+    if (choice->ties > 0)
         memcpy(array->contents, choice->list, sizeof array->contents);
     if (choice->ties > 0)
         return BAD_INPUT("%s: holds several arrays: %s; name one, as in %s:%s", array->name,

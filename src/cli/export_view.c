@@ -4,11 +4,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#pragma weak mesh_raster_open
-#pragma weak mesh_raster_close
-#pragma weak mesh_raster_side
-#pragma weak mesh_raster_rows
-
 static int read_source(View *view, int64_t plane, int64_t first, int64_t count, double *values) {
     const ArrayInfo *source = &view->source;
     if (view->raster != NULL) {

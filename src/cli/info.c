@@ -157,7 +157,7 @@ static int show_array(const Options *options, View *view, View *truth) {
     if (option_given(options, "truth"))
         TRY(view_open(option_text(options, "truth"), "truth", truth));
     show("file", "%s (%s)", info->path, info->format);
-    if (info->contents[0] != '\0')
+    if (opened != 0)
         show("arrays", "%s", info->contents);
     show_statements(view->array);
     if (opened != 0)
