@@ -1,7 +1,7 @@
 /* Each rank reads its own block of an array whose values are their own places in the file. */
-#include "check.h"
 #include "io/array.h"
 #include "io/store.h"
+#include "support/check.h"
 
 #include <stdio.h>
 #include <stdlib.h>
