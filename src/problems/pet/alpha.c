@@ -12,6 +12,7 @@
 enum { TRIMMING_ROUNDS = 6 };
 /* Squared differences above this many variances are edges rather than noise. */
 static const double OUTLIER = 10;
+static const double LARGEST_OVERESTIMATE = 30;
 /* Rounding and the pixel grid disturb even noiseless data by about this share. */
 static const double LEAST_RELATIVE_NOISE = 2e-3;
 
@@ -54,6 +55,19 @@ static int estimate_dispersion(const Scan *scan, double *dispersion) {
     return 0;
 }
 
+/* Whole counts, in whatever unit, have φ equal to that unit. The estimate exceeds it where sharp
+ * edges stand far above the noise. */
+static int limit_dispersion(const Scan *scan, double *dispersion) {
+    double unit = INFINITY;
+    for (int64_t i = 0; i < scan->bins; i++)
+        if (is_interior(scan, i) && scan->counts[i] != scan->counts[i + 1])
+            unit = fmin(unit, fabs(scan->counts[i] - scan->counts[i + 1]));
+    TRY(MPI_Allreduce(MPI_IN_PLACE, &unit, 1, MPI_DOUBLE, MPI_MIN, scan->comm));
+    if (*dispersion < LARGEST_OVERESTIMATE * unit)
+        *dispersion = fmin(*dispersion, unit);
+    return 0;
+}
+
 /* Means over the bins, weighted by their counts so that the air around the object is left out. */
 typedef struct {
     double counts, factor, width;
@@ -93,6 +107,7 @@ int scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t cap
     double dispersion;
     TRY(find_typical_bin(scan, &bin));
     TRY(estimate_dispersion(scan, &dispersion));
+    TRY(limit_dispersion(scan, &dispersion));
     const double noise = fmax(sqrt(dispersion / bin.counts), LEAST_RELATIVE_NOISE);
     const double views = (double)scan->scanner->views;
     const double pixel = scan->slice.pixel_size, detail = fmax(pixel / bin.width, FINEST_DETAIL);
@@ -100,8 +115,8 @@ int scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t cap
     const double in_plane = sqrt(8 / scan->grid->space.norm_squared);
     *alpha = DEVIATIONS * pixel * bin.factor * noise * sqrt(views * detail) * in_plane;
     (void)snprintf(reason, capacity,
-                   "from %.0f views with %.3g %% noise in a typical bin, which holds %.3g with a "
-                   "variance of %.3g times that",
+                   "from %.0f views with %.3g %% noise in a typical bin, which holds %.3g; the "
+                   "variance is %.3g times the mean",
                    views, 100 * noise, bin.counts, dispersion);
     return 0;
 }

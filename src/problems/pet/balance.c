@@ -23,6 +23,8 @@ static const double IMAGE_FLOOR = 0.1;
 /* The share of Bu that is added to m, so that a bin at zero has a finite step. */
 static const double MEAN_FLOOR = 0.03;
 static const double FIRST_BALANCE = 0.5;
+/* Of the majorant, what the data term holds the smoothest mode with. */
+static const double SMOOTH_MODE_SHARE = 0.7;
 /* The total variation's dual has further to go than it moves: it settles slowly in flat regions. */
 static const double VARIATION_BIAS = 2.5;
 /* An epoch takes a step this share of the way to its balance, in logarithms, but no further than
@@ -65,6 +67,18 @@ static int rebalance(Poisson *term, const Epoch *epoch, double *sigma) {
     return 0;
 }
 
+/* Beyond the σ that damps the grid's smoothest mode critically, x and y only oscillate. They then
+ * move alike whatever σ is, so their moves would never bring it back. */
+static double largest_sigma(const Poisson *term) {
+    const Scan *scan = &term->scan;
+    const Grid *grid = scan->grid;
+    double extent = 0;
+    for (int axis = AXES - grid->spec.dimension; axis < AXES; axis++)
+        extent = fmax(extent, (double)grid->spec.size[axis] / grid->weight[axis]);
+    const double curvature = term->balance * scan->sensitivity / image_level(scan);
+    return SMOOTH_MODE_SHARE * curvature * extent / (2 * M_PI * sqrt(grid->space.norm_squared));
+}
+
 /* x is feasible here, and term->emissions is Bx. */
 static int set_steps(Poisson *term, Vec x) {
     Scan *scan = &term->scan;
@@ -95,7 +109,7 @@ int poisson_retune(void *context, const Epoch *epoch, double *sigma) {
     }
     if (term->fixed_balance > 0)
         term->balance = term->fixed_balance;
-    term->sigma = *sigma;
+    term->sigma = *sigma = fmin(*sigma, largest_sigma(term));
     memcpy(term->ratio_before, term->ratio, (size_t)term->scan.bins * sizeof *term->ratio);
     return set_steps(term, epoch->x);
 }
