@@ -121,10 +121,11 @@ def test_a_failed_write_leaves_the_last_checkpoint_whole(pdmcc, tmp_path, ranks)
     pdmcc("resume", output, "--max-iter", attributes(output)["iterations"] + 5)
 
 
-def test_a_non_finite_iterate_keeps_the_last_good_state(pdmcc, tmp_path):
-    pdmcc("simulate", "mri", "--size", 24, "-o", "problem.h5")
-    diverging = ["--method", "pdps", "--tau", 1000, "--sigma", 1e-4]
-    errors = pdmcc("mri", "problem.h5", "-o", "out.h5", *diverging, ranks=3, status=1).stderr
+def test_a_non_finite_iterate_keeps_the_last_good_state(pdmcc, tmp_path, image):
+    image[-1, -1] = 1e6  # the dual step overflows there alone
+    np.save(tmp_path / "image.npy", image)
+    overflowing = ["--method", "pdps", "--sigma", 1e305, "--init", "image.npy"]
+    errors = pdmcc(*SOLVE, "-o", "out.h5", *overflowing, ranks=3, status=1).stderr
     assert errors.count("not finite") == 1 and "last good state" in errors
     for name in ["image", "state/x", "state/y"]:
         assert np.isfinite(dataset(tmp_path / "out.h5", name)).all()
