@@ -36,7 +36,8 @@ void text_decode(const char *bytes, int64_t length, char *text) {
     if (encoding != NULL) {
         to_utf8(encoding, bytes, length, text);
     } else {
-        memcpy(text, bytes, length);
+        for (int64_t i = 0; i < length; i++)
+            text[i] = bytes[i] != '\0' ? bytes[i] : ' '; /* a zero would hide the rest */
         text[length] = '\0';
     }
     while (strncmp(text, "\xef\xbb\xbf", 3) == 0)
