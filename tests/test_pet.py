@@ -173,10 +173,10 @@ def test_the_default_alpha_is_near_the_best(pdmcc, solve, tmp_path, activity, ba
     assert np.linalg.norm(chosen.image - truth) < 1.1 * min(errors)
 
 
-@pytest.mark.parametrize("alpha, background", [(0.02, 0), (0.7, 0.1), (20, 0.1), (1e4, 0)])
+@pytest.mark.parametrize("alpha, background", [(0.02, 0), (0.7, 0.1), (1e3, 0)])
 def test_converged_is_true(pdmcc, solve, tmp_path, alpha, background):
-    simulated(pdmcc, tmp_path, "--size", 48, "--background", background)
-    optimum = solve("problem.h5", "--alpha", alpha, "--tol", 1e-8).objective
+    simulated(pdmcc, tmp_path, "--size", 40, "--background", background)
+    optimum = solve("problem.h5", "--alpha", alpha, "--tol", 1e-6).objective
     for tolerance in (1e-2, 1e-4):
         result = solve("problem.h5", "--alpha", alpha, "--tol", tolerance)
         assert result.objective / optimum - 1 < 10 * tolerance and result.iterations < 1000

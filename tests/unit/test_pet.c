@@ -28,19 +28,19 @@ static int set_up(const Layout *layout, Bench *bench) {
                      .slice = {layout->rows, layout->columns, layout->pixel_size},
                      .slices = layout->slices,
                      .slice_thickness = 1}};
-    TRY(geometry_space_bins(geometry, layout->bin_size,
-                            0.5 * (double)(layout->bins - 1) + layout->offset,
-                            layout->ring_radius));
-    const GridSpec spec = geometry_grid(geometry, ranks);
+    TRY(pet_geometry_space_bins(geometry, layout->bin_size,
+                                0.5 * (double)(layout->bins - 1) + layout->offset,
+                                layout->ring_radius));
+    const GridSpec spec = pet_geometry_grid(geometry, ranks);
     TRY(grid_create(PETSC_COMM_WORLD, &spec, &bench->grid));
-    TRY(poisson_create(bench->grid, &geometry->scanner, &geometry->slice, &bench->term));
+    TRY(pet_poisson_create(bench->grid, &geometry->scanner, &geometry->slice, &bench->term));
     return create_random_field(bench->grid, FIELD_PRIMAL, 1, &bench->image);
 }
 
 static int tear_down(Bench *bench) {
-    poisson_release(&bench->term);
+    pet_poisson_release(&bench->term);
     grid_destroy(bench->grid);
-    geometry_release(&bench->geometry);
+    pet_geometry_release(&bench->geometry);
     return VecDestroy(&bench->image);
 }
 
@@ -96,7 +96,7 @@ static int ellipse_error(const Layout *layout, int rays, double *error) {
     TRY(set_up(layout, &bench));
     TRY(draw_ellipses(layout, &bench));
     const Scan *scan = &bench.term.scan;
-    TRY(project_field(scan->projector, bench.image, scan->work));
+    TRY(pet_project_field(scan->projector, bench.image, scan->work));
     double sums[2] = {0};
     for (int64_t i = 0; i < scan->bins; i++) {
         const int64_t view = scan->block.start[AXIS_VIEW] + i / layout->bins;
@@ -161,14 +161,14 @@ static const Layout LAYOUTS[] = {
 static int forward(void *scan, Vec image, Vec sinogram) {
     double *values;
     TRY(VecGetArray(sinogram, &values));
-    TRY(project_field(((Scan *)scan)->projector, image, values));
+    TRY(pet_project_field(((Scan *)scan)->projector, image, values));
     return VecRestoreArray(sinogram, &values);
 }
 
 static int adjoint(void *scan, Vec sinogram, Vec image) {
     const double *values;
     TRY(VecGetArrayRead(sinogram, &values));
-    TRY(backproject_field(((Scan *)scan)->projector, values, image));
+    TRY(pet_backproject_field(((Scan *)scan)->projector, values, image));
     return VecRestoreArrayRead(sinogram, &values);
 }
 
@@ -220,7 +220,7 @@ static int boxes_add_up_to_the_whole(void) {
         double *pixels;
         TRY(set_up(layout, &bench));
         const Scan *scan = &bench.term.scan;
-        TRY(project_field(scan->projector, bench.image, scan->work));
+        TRY(pet_project_field(scan->projector, bench.image, scan->work));
         TRY(radon_create(scan->scanner, &scan->slice, &whole, &radon));
         ALLOCATE(pixels, box_volume(&whole) + layout->views * layout->bins);
         for (int64_t z = 0; z < scan->block.count[AXIS_Z]; z++)
@@ -237,13 +237,13 @@ static int set_up_problem(Bench *bench, PdmccProblem *problem) {
     TRY(set_up(&(Layout){2, 13, 13, 11, 15, 1.5, 1.2, 0.3, 0, 4, 180}, bench));
     Scan *scan = &bench->term.scan;
     for (int64_t i = 0; i < scan->bins; i++) {
-        scan->counts[i] = i % 4 == 0 ? 0 : random_counts(3, (uint64_t)i, 20);
+        scan->counts[i] = i % 4 == 0 ? 0 : pet_random_counts(3, (uint64_t)i, 20);
         scan->factors[i] = (double)(i % 7) / 5;
         scan->background[i] = (double)(i % 3) / 2;
     }
-    TRY(scan_prepare(scan, bench->term.splitting.curvature));
+    TRY(pet_scan_prepare(scan, bench->term.splitting.curvature));
     *problem = (PdmccProblem){.alpha = 1};
-    poisson_pose(&bench->term, problem);
+    pet_poisson_pose(&bench->term, problem);
     TRY(VecAbs(bench->image));
     return VecShift(bench->image, 0.1);
 }
@@ -278,13 +278,13 @@ static int the_curvature_is_a_tight_majorant(void) {
     Poisson *term = &bench.term;
     Scan *scan = &term->scan;
     TRY(term->splitting.begin(term, bench.image, true));
-    TRY(poisson_retune(term, &(Epoch){.x = bench.image}, &sigma));
+    TRY(pet_poisson_retune(term, &(Epoch){.x = bench.image}, &sigma));
     TRY(VecSet(bench.image, 1));
     for (int step = 0; step < 100; step++) {
-        TRY(scan_emissions(scan, bench.image, scan->work));
+        TRY(pet_scan_emissions(scan, bench.image, scan->work));
         for (int64_t i = 0; i < scan->bins; i++)
             scan->work[i] *= term->steps[i] * scan->factors[i];
-        TRY(backproject_field(scan->projector, scan->work, bench.image));
+        TRY(pet_backproject_field(scan->projector, scan->work, bench.image));
         TRY(VecPointwiseDivide(bench.image, bench.image, term->splitting.curvature));
         TRY(VecNormalize(bench.image, &growth));
     }
@@ -299,7 +299,7 @@ static int simulated_counts_are_poisson(void) {
     for (size_t m = 0; m < sizeof means / sizeof *means; m++) {
         double seen[MOST] = {0}, statistic = 0, classes = 0;
         for (uint64_t i = 0; i < DRAWS; i++)
-            seen[(int)fmin(random_counts(m, i, means[m]), MOST - 1)]++;
+            seen[(int)fmin(pet_random_counts(m, i, means[m]), MOST - 1)]++;
         for (int k = 0; k < MOST; k++) {
             const double expected = DRAWS * exp(k * log(means[m]) - means[m] - lgamma(k + 1));
             statistic += expected > 5 ? pow(seen[k] - expected, 2) / expected : 0;

@@ -97,7 +97,7 @@ static int find_typical_bin(const Scan *scan, TypicalBin *bin) {
     return 0;
 }
 
-int scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t capacity) {
+int pet_scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t capacity) {
     if (scan->level == 0) {
         *alpha = 1;
         (void)snprintf(reason, capacity, "without counts, every value gives the same image");

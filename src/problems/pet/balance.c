@@ -90,7 +90,7 @@ static int set_steps(Poisson *term, Vec x) {
         term->steps[i] = lifted > 0 ? term->balance / mean : 0;
         scan->work[i] = scan->factors[i] * term->steps[i] * lifted;
     }
-    TRY(backproject_field(scan->projector, scan->work, term->splitting.curvature));
+    TRY(pet_backproject_field(scan->projector, scan->work, term->splitting.curvature));
     const Vec fields[] = {x, term->splitting.curvature};
     double *arrays[2];
     TRY(borrow_arrays(2, fields, arrays));
@@ -99,7 +99,7 @@ static int set_steps(Poisson *term, Vec x) {
     return return_arrays(2, fields, arrays);
 }
 
-int poisson_retune(void *context, const Epoch *epoch, double *sigma) {
+int pet_poisson_retune(void *context, const Epoch *epoch, double *sigma) {
     Poisson *term = context;
     if (epoch->iteration > 0 && term->balance > 0) {
         TRY(rebalance(term, epoch, sigma));

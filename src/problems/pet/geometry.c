@@ -37,7 +37,8 @@ static int read_number(const Sources *from, const char *key, double fallback, do
     return check_range(from, key, *value, low, LONGEST);
 }
 
-int geometry_space_bins(Geometry *geometry, double bin_size, double centre, double ring_radius) {
+int pet_geometry_space_bins(Geometry *geometry, double bin_size, double centre,
+                            double ring_radius) {
     const int64_t bins = geometry->scanner.bins;
     const double reach = fmax(fabs(centre + 0.5), fabs((double)bins - 0.5 - centre)) * bin_size;
     if (ring_radius > 0 && reach > ring_radius * M_PI / 2 * (1 + 1e-9))
@@ -133,7 +134,7 @@ static int read_scanner(MPI_Comm comm, const Sources *from, Geometry *geometry, 
     TRY(check_range(from, "centre", centre, -MOST_PER_AXIS, MOST_PER_AXIS));
     TRY(read_number(from, "bin-size", 1, SHORTEST, bin_size));
     TRY(read_number(from, "ring-radius", 0, 0, &ring_radius));
-    return agree(comm, geometry_space_bins(geometry, *bin_size, centre, ring_radius));
+    return agree(comm, pet_geometry_space_bins(geometry, *bin_size, centre, ring_radius));
 }
 
 /* If the file states an image, one of --size and --pixel-size alone keeps its field of view. */
@@ -166,7 +167,7 @@ static int read_slice(const Sources *from, double bin_size, Geometry *geometry) 
     return 0;
 }
 
-int geometry_read(MPI_Comm comm, const Options *options, Array *sinogram, Geometry *geometry) {
+int pet_geometry_read(MPI_Comm comm, const Options *options, Array *sinogram, Geometry *geometry) {
     const ArrayInfo *info = array_info(sinogram);
     const Sources from = {options, sinogram, info->name};
     const char *boundary = option_text(options, "boundary");
@@ -181,12 +182,12 @@ int geometry_read(MPI_Comm comm, const Options *options, Array *sinogram, Geomet
     return read_number(&from, "slice-thickness", thickness, SHORTEST, &geometry->slice_thickness);
 }
 
-void geometry_release(Geometry *geometry) {
+void pet_geometry_release(Geometry *geometry) {
     free((double *)geometry->scanner.edges);
     geometry->scanner.edges = NULL;
 }
 
-GridSpec geometry_grid(const Geometry *geometry, int ranks) {
+GridSpec pet_geometry_grid(const Geometry *geometry, int ranks) {
     const Slice *slice = &geometry->slice;
     const int64_t slices = geometry->slices, slab = (slices + ranks - 1) / ranks;
     const bool is_stack = slices > 1;

@@ -17,14 +17,14 @@ typedef struct {
 } Geometry;
 
 /* Collective. Leaves the sinogram arranged as (z, v, b), and reads no counts. */
-int geometry_read(MPI_Comm comm, const Options *options, Array *sinogram, Geometry *geometry);
-void geometry_release(Geometry *geometry);
+int pet_geometry_read(MPI_Comm comm, const Options *options, Array *sinogram, Geometry *geometry);
+void pet_geometry_release(Geometry *geometry);
 
 /* Gives the scanner its edges: bin i lies at (i − centre) · bin_size, along a line if ring_radius
  * is 0 and else along an arc of that radius. */
-int geometry_space_bins(Geometry *geometry, double bin_size, double centre, double ring_radius);
+int pet_geometry_space_bins(Geometry *geometry, double bin_size, double centre, double ring_radius);
 
 /* The image's grid on that many ranks. */
-GridSpec geometry_grid(const Geometry *geometry, int ranks);
+GridSpec pet_geometry_grid(const Geometry *geometry, int ranks);
 
 #endif

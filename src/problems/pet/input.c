@@ -154,13 +154,13 @@ static int attenuation_slice(const Reader *reader, const ArrayInfo *info, Slice 
 
 /* Leaves the map's line integrals in scan->work. */
 static int integrate_map(const Reader *reader, Array *array, Projector *projector) {
-    const Box box = projector_box(projector);
+    const Box box = pet_projector_box(projector);
     double *map = allocate((size_t)box_volume(&box), sizeof *map);
     int status = agree(reader->scan->comm, map != NULL ? 0 : PDMCC_FAILURE);
     if (status == 0)
         status = read_box(reader, array, "row, column", &box, map);
     if (status == 0)
-        status = project(projector, map, reader->scan->work);
+        status = pet_project(projector, map, reader->scan->work);
     free(map);
     return status;
 }
@@ -173,10 +173,10 @@ static int attenuate(const Reader *reader, Array *array) {
     TRY(array_arrange(array, NULL, "yx|zyx", "zyx"));
     TRY(attenuation_slice(reader, info, &slice, &unit));
     Projector *projector = NULL;
-    int status = projector_create(scan->grid, scan->scanner, &slice, &projector);
+    int status = pet_projector_create(scan->grid, scan->scanner, &slice, &projector);
     if (status == 0)
         status = integrate_map(reader, array, projector);
-    projector_destroy(projector);
+    pet_projector_destroy(projector);
     TRY(status);
     for (int64_t i = 0; i < scan->bins; i++) {
         deepest = fmax(deepest, unit * scan->work[i]);
@@ -206,15 +206,15 @@ static int read_attenuation(const Reader *reader) {
     return status;
 }
 
-int scan_read(Scan *scan, const Options *options, const Geometry *geometry, Array *sinogram,
-              Vec image) {
+int pet_scan_read(Scan *scan, const Options *options, const Geometry *geometry, Array *sinogram,
+                  Vec image) {
     const Reader reader = {scan, options, geometry, sinogram};
     const char *name = array_info(sinogram)->name;
     TRY(read_box(&reader, sinogram, "view, bin", &scan->block, scan->counts));
     TRY(read_background(&reader));
     TRY(read_optional_bins(&reader, "factors", scan->factors));
     TRY(read_attenuation(&reader));
-    TRY(scan_prepare(scan, image));
+    TRY(pet_scan_prepare(scan, image));
     if (scan->sensitivity == 0)
         return BAD_INPUT("%s: no bin sees the image; check --centre, --pixel-size and --factors",
                          name);

@@ -32,12 +32,12 @@ typedef struct {
 } Pet;
 
 static int outline_of(const Geometry *geometry, int ranks, Outline *outline) {
-    *outline = (Outline){.grid = geometry_grid(geometry, ranks), .has_splitting = true};
+    *outline = (Outline){.grid = pet_geometry_grid(geometry, ranks), .has_splitting = true};
     Partition partition = {0};
     const int status = partition_create(&outline->grid, ranks, &partition);
     for (int rank = 0; rank < ranks && status == 0; rank++) {
         const Box box = partition_box(&partition, rank);
-        const Box block = sinogram_block(&geometry->scanner, &partition, rank);
+        const Box block = pet_sinogram_block(&geometry->scanner, &partition, rank);
         double pixels = 1, bins = 1; /* not in integers, which a false header could overflow */
         for (int axis = 0; axis < AXES; axis++) {
             pixels *= (double)box.count[axis];
@@ -45,7 +45,7 @@ static int outline_of(const Geometry *geometry, int ranks, Outline *outline) {
         }
         const double bytes =
             sizeof(double) * (pixels + (SCAN_ARRAYS + POISSON_ARRAYS) * bins) +
-            projector_bytes(&geometry->scanner, &geometry->slice, &partition, rank);
+            pet_projector_bytes(&geometry->scanner, &geometry->slice, &partition, rank);
         outline->rank_bytes = fmax(outline->rank_bytes, bytes);
     }
     partition_destroy(&partition);
@@ -57,10 +57,10 @@ static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *ou
     Geometry geometry = {0};
     int status = array_open(comm, options_operand(options), "sinogram", &sinogram);
     if (status == 0)
-        status = geometry_read(comm, options, sinogram, &geometry);
+        status = pet_geometry_read(comm, options, sinogram, &geometry);
     if (status == 0)
         status = agree(comm, outline_of(&geometry, ranks, outline));
-    geometry_release(&geometry);
+    pet_geometry_release(&geometry);
     array_close(sinogram);
     return status;
 }
@@ -71,8 +71,8 @@ static int choose_alpha(const Scan *scan, const Options *options, const Array *s
     if (option_list(options, "alpha", alpha, 1) > 0)
         return 0;
     if (!array_number(sinogram, "alpha", alpha))
-        return scan_default_alpha(scan, alpha, instance->alpha_reason,
-                                  sizeof instance->alpha_reason);
+        return pet_scan_default_alpha(scan, alpha, instance->alpha_reason,
+                                      sizeof instance->alpha_reason);
     if (!(*alpha > 0 && isfinite(*alpha)))
         return BAD_INPUT("%s: its alpha is %g; give --alpha", array_info(sinogram)->name, *alpha);
     (void)snprintf(instance->alpha_reason, sizeof instance->alpha_reason, "from the problem file");
@@ -97,25 +97,25 @@ static int load_from(MPI_Comm comm, const Options *options, Array *sinogram, Ins
     Poisson *term = &pet->term;
     int ranks;
     TRY(MPI_Comm_size(comm, &ranks));
-    TRY(geometry_read(comm, options, sinogram, &pet->geometry));
-    const GridSpec spec = geometry_grid(geometry, ranks);
+    TRY(pet_geometry_read(comm, options, sinogram, &pet->geometry));
+    const GridSpec spec = pet_geometry_grid(geometry, ranks);
     TRY(grid_create(comm, &spec, &pet->grid));
     instance->grid = pet->grid;
     instance->problem.space = &pet->grid->space;
-    TRY(poisson_create(pet->grid, &geometry->scanner, &geometry->slice, term));
-    TRY(scan_read(&term->scan, options, geometry, sinogram, term->splitting.curvature));
+    TRY(pet_poisson_create(pet->grid, &geometry->scanner, &geometry->slice, term));
+    TRY(pet_scan_read(&term->scan, options, geometry, sinogram, term->splitting.curvature));
     TRY(choose_alpha(&term->scan, options, sinogram, instance));
-    poisson_pose(term, &instance->problem);
+    pet_poisson_pose(term, &instance->problem);
     describe(pet, instance);
     return 0;
 }
 
 static int save(void *context, Store *store) {
-    return poisson_save(context, store);
+    return pet_poisson_save(context, store);
 }
 
 static int restore(void *context, Store *store) {
-    return poisson_restore(context, store);
+    return pet_poisson_restore(context, store);
 }
 
 static void set_alpha(void *context, double alpha) {
@@ -126,9 +126,9 @@ static void destroy(void *context) {
     Pet *pet = context;
     if (pet == NULL)
         return;
-    poisson_release(&pet->term);
+    pet_poisson_release(&pet->term);
     grid_destroy(pet->grid);
-    geometry_release(&pet->geometry);
+    pet_geometry_release(&pet->geometry);
     free(pet);
 }
 

@@ -34,7 +34,7 @@ static int smooth(void *context, Vec x, double *value, Vec gradient) {
     Scan *scan = &((Poisson *)context)->scan;
     const double *b = scan->counts, *c = scan->background;
     double *work = scan->work;
-    TRY(scan_emissions(scan, x, work));
+    TRY(pet_scan_emissions(scan, x, work));
     if (value != NULL) {
         *value = 0;
         for (int64_t i = 0; i < scan->bins; i++)
@@ -47,7 +47,7 @@ static int smooth(void *context, Vec x, double *value, Vec gradient) {
         const double ratio = b[i] > 0 ? b[i] / floored_mean(work[i] + c[i], b[i], c[i]) : 0;
         work[i] = scan->factors[i] * (1 - ratio);
     }
-    return backproject_field(scan->projector, work, gradient);
+    return pet_backproject_field(scan->projector, work, gradient);
 }
 
 static int start(void *context, Vec x) {
@@ -57,7 +57,7 @@ static int start(void *context, Vec x) {
 static int begin(void *context, Vec x, bool fresh) {
     Poisson *term = context;
     Scan *scan = &term->scan;
-    TRY(scan_emissions(scan, x, term->emissions));
+    TRY(pet_scan_emissions(scan, x, term->emissions));
     for (int64_t i = 0; fresh && i < scan->bins; i++) {
         const double b = scan->counts[i], m = term->emissions[i] + scan->background[i];
         const double least = scan->factors[i] > 0 ? b / LARGEST_FIRST_RATIO : 0;
@@ -72,7 +72,7 @@ static int pull(void *context, Vec x, Vec out) {
     Scan *scan = &term->scan;
     for (int64_t i = 0; i < scan->bins; i++)
         scan->work[i] = scan->factors[i] * (1 - term->ratio[i]);
-    return backproject_field(scan->projector, scan->work, out);
+    return pet_backproject_field(scan->projector, scan->work, out);
 }
 
 /* ratio₊ is the positive root of r² − w r − S b, with w = ratio − S m(2x₊ − x). */
@@ -95,7 +95,7 @@ VECTORISED static void step_dual(Poisson *term, double relaxation) {
 
 static int advance(void *context, Vec x_next, double relaxation) {
     Poisson *term = context;
-    TRY(project_field(term->scan.projector, x_next, term->scan.work));
+    TRY(pet_project_field(term->scan.projector, x_next, term->scan.work));
     step_dual(term, relaxation);
     return 0;
 }
@@ -125,21 +125,22 @@ static int allocate_arrays(Poisson *term) {
     return 0;
 }
 
-int poisson_create(const Grid *grid, const Scanner *scanner, const Slice *slice, Poisson *term) {
-    TRY(scan_create(grid, scanner, slice, &term->scan));
+int pet_poisson_create(const Grid *grid, const Scanner *scanner, const Slice *slice,
+                       Poisson *term) {
+    TRY(pet_scan_create(grid, scanner, slice, &term->scan));
     TRY(agree(term->scan.comm, allocate_arrays(term)));
     term->splitting = (Splitting){.begin = begin,
                                   .pull = pull,
                                   .advance = advance,
                                   .measure = measure,
-                                  .retune = poisson_retune,
+                                  .retune = pet_poisson_retune,
                                   .relaxation = RELAXATION};
     TRY(PetscOptionsGetReal(NULL, NULL, "-pet_balance", &term->fixed_balance, NULL));
     return space_create_field(&grid->space, FIELD_PRIMAL, &term->splitting.curvature);
 }
 
-void poisson_release(Poisson *term) {
-    scan_release(&term->scan);
+void pet_poisson_release(Poisson *term) {
+    pet_scan_release(&term->scan);
     free(term->emissions);
     free(term->ratio);
     free(term->ratio_before);
@@ -175,7 +176,7 @@ static int substeps_for(double cost) {
     return (int)fmin(fmax(round(2 * sqrt(cost)), 2), 16);
 }
 
-void poisson_pose(Poisson *term, PdmccProblem *problem) {
+void pet_poisson_pose(Poisson *term, PdmccProblem *problem) {
     const double cost = projection_cost(&term->scan);
     term->alpha = problem->alpha;
     term->splitting.substeps = substeps_for(cost);

@@ -23,16 +23,16 @@ typedef struct {
 } Poisson;
 
 /* Collective. Given a zeroed term, makes its scan, for the caller to fill. */
-int poisson_create(const Grid *grid, const Scanner *scanner, const Slice *slice, Poisson *term);
+int pet_poisson_create(const Grid *grid, const Scanner *scanner, const Slice *slice, Poisson *term);
 /* Once the scan is prepared: completes a problem that has its α. */
-void poisson_pose(Poisson *term, PdmccProblem *problem);
-void poisson_release(Poisson *term);
+void pet_poisson_pose(Poisson *term, PdmccProblem *problem);
+void pet_poisson_release(Poisson *term);
 
 /* Collective. The splitting's state, if it has any. */
-int poisson_save(Poisson *term, Store *store);
-int poisson_restore(Poisson *term, Store *store);
+int pet_poisson_save(Poisson *term, Store *store);
+int pet_poisson_restore(Poisson *term, Store *store);
 
 /* balance.c: Splitting.retune. */
-int poisson_retune(void *term, const Epoch *epoch, double *sigma);
+int pet_poisson_retune(void *term, const Epoch *epoch, double *sigma);
 
 #endif

@@ -25,11 +25,11 @@ static Shadow shadow_between(const Scanner *scanner, double one_end, double othe
     return (Shadow){first, PetscMax(end - first, 0)};
 }
 
-int64_t view_shift(const View *view, int64_t line) {
+int64_t pet_view_shift(const View *view, int64_t line) {
     return llrint(view->slope * (view->first_line + (double)line)) - view->least_shift;
 }
 
-View view_of(const Scanner *scanner, const Slice *slice, const Box *box, int64_t index) {
+View pet_view_of(const Scanner *scanner, const Slice *slice, const Box *box, int64_t index) {
     const double degrees =
         scanner->first_angle + scanner->arc * (double)index / (double)scanner->views;
     const double angle = fmod(degrees, 360) * (M_PI / 180);
@@ -45,7 +45,7 @@ View view_of(const Scanner *scanner, const Slice *slice, const Box *box, int64_t
     view.width = box->count[along];
     view.first_line = (double)box->start[across] - 0.5 * (double)(size[across] - 1);
     view.slope = PHASES * direction[across] / direction[along];
-    const int64_t first = view_shift(&view, 0), last = view_shift(&view, view.lines - 1);
+    const int64_t first = pet_view_shift(&view, 0), last = pet_view_shift(&view, view.lines - 1);
     const int64_t spread = llabs(last - first);
     view.least_shift = PetscMin(first, last);
     view.length = view.width + spread / PHASES + 1;
@@ -92,8 +92,8 @@ INLINE void integrate_within_pixels(const double *restrict profile, int64_t leng
     }
 }
 
-VECTORISED void profile_to_bins(const Binning *binning, const View *shared_view,
-                                const double *profile, double *restrict bins) {
+VECTORISED void pet_profile_to_bins(const Binning *binning, const View *shared_view,
+                                    const double *profile, double *restrict bins) {
     const View view = *shared_view;
     const int64_t pitch = binning->pitch;
     double *within = binning->work, *before = within + (PHASES + 1) * pitch;
@@ -142,8 +142,8 @@ INLINE void spread_within_pixels(double *restrict within, int64_t length, int64_
     }
 }
 
-VECTORISED void profile_from_bins(const Binning *binning, const View *shared_view,
-                                  const double *bins, double *profile) {
+VECTORISED void pet_profile_from_bins(const Binning *binning, const View *shared_view,
+                                      const double *bins, double *profile) {
     const View view = *shared_view;
     const int64_t pitch = binning->pitch;
     double *within = binning->work, *before = within + (PHASES + 1) * pitch;

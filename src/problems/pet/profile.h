@@ -24,9 +24,9 @@ typedef struct {
     Shadow shadow;
 } View;
 
-View view_of(const Scanner *scanner, const Slice *slice, const Box *box, int64_t index);
+View pet_view_of(const Scanner *scanner, const Slice *slice, const Box *box, int64_t index);
 /* Where a line of the rectangle starts. */
-int64_t view_shift(const View *view, int64_t line);
+int64_t pet_view_shift(const View *view, int64_t line);
 
 /* The arrays of a profile lie `pitch` > length apart, and each has a zero before its start. */
 typedef struct {
@@ -36,8 +36,9 @@ typedef struct {
 } Binning;
 
 /* `bins` is the view's shadow. */
-void profile_to_bins(const Binning *binning, const View *view, const double *profile, double *bins);
-void profile_from_bins(const Binning *binning, const View *view, const double *bins,
-                       double *profile);
+void pet_profile_to_bins(const Binning *binning, const View *view, const double *profile,
+                         double *bins);
+void pet_profile_from_bins(const Binning *binning, const View *view, const double *bins,
+                           double *profile);
 
 #endif

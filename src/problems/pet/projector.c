@@ -28,7 +28,7 @@ static int team_size(const Partition *partition) {
     return partition->parts[AXIS_Y] * partition->parts[AXIS_X];
 }
 
-Box sinogram_block(const Scanner *scanner, const Partition *partition, int rank) {
+Box pet_sinogram_block(const Scanner *scanner, const Partition *partition, int rank) {
     const Box box = partition_box(partition, rank);
     const int64_t members = team_size(partition), member = rank % members;
     const int64_t first = scanner->views * member / members;
@@ -48,8 +48,8 @@ static Box box_in_slice(const Partition *partition, int rank, const Slice *slice
     return box;
 }
 
-double projector_bytes(const Scanner *scanner, const Slice *slice, const Partition *partition,
-                       int rank) {
+double pet_projector_bytes(const Scanner *scanner, const Slice *slice, const Partition *partition,
+                           int rank) {
     const Box box = box_in_slice(partition, rank, slice);
     const double bins = (double)scanner->bins;
     const double span = scanner->edges[scanner->bins] - scanner->edges[0];
@@ -81,7 +81,7 @@ static int plan_exchange(Projector *projector, const Partition *partition, int f
     Shadow *shadow = projector->shadows;
     for (int member = 0; member < projector->members; member++) {
         const Box their_box = box_in_slice(partition, first_rank + member, slice);
-        const Box their_block = sinogram_block(scanner, partition, first_rank + member);
+        const Box their_block = pet_sinogram_block(scanner, partition, first_rank + member);
         int64_t cast = 0, caught = 0;
         for (int64_t v = 0; v < their_block.count[AXIS_VIEW]; v++)
             cast += radon_shadow(scanner, slice, &projector->box, their_block.start[AXIS_VIEW] + v)
@@ -98,8 +98,8 @@ static int plan_exchange(Projector *projector, const Partition *partition, int f
     return radon_create(scanner, slice, &projector->box, &projector->radon);
 }
 
-int projector_create(const Grid *grid, const Scanner *scanner, const Slice *slice,
-                     Projector **created) {
+int pet_projector_create(const Grid *grid, const Scanner *scanner, const Slice *slice,
+                         Projector **created) {
     const Partition *partition = &grid->partition;
     MPI_Comm comm = grid->space.comm;
     Projector *projector = *created = allocate(1, sizeof **created);
@@ -110,13 +110,13 @@ int projector_create(const Grid *grid, const Scanner *scanner, const Slice *slic
     TRY(MPI_Comm_rank(comm, &rank));
     projector->members = team_size(partition);
     projector->box = box_in_slice(partition, rank, slice);
-    projector->block = sinogram_block(scanner, partition, rank);
+    projector->block = pet_sinogram_block(scanner, partition, rank);
     const int first_rank = rank - rank % projector->members;
     TRY(MPI_Comm_split(comm, first_rank, rank, &projector->team));
     return agree(comm, plan_exchange(projector, partition, first_rank, scanner, slice));
 }
 
-void projector_destroy(Projector *projector) {
+void pet_projector_destroy(Projector *projector) {
     if (projector == NULL)
         return;
     if (projector->team != MPI_COMM_NULL)
@@ -132,7 +132,7 @@ void projector_destroy(Projector *projector) {
     free(projector);
 }
 
-Box projector_box(const Projector *projector) {
+Box pet_projector_box(const Projector *projector) {
     return projector->box;
 }
 
@@ -171,7 +171,7 @@ static int64_t slice_start(const Box *box, int64_t z) {
     return z * box->count[AXIS_Y] * box->count[AXIS_X];
 }
 
-int project(Projector *projector, const double *image, double *sinogram) {
+int pet_project(Projector *projector, const double *image, double *sinogram) {
     static Event event = {.name = "Project"};
     event_begin(&event);
     for (int64_t z = 0; z < projector->box.count[AXIS_Z]; z++) {
@@ -185,7 +185,7 @@ int project(Projector *projector, const double *image, double *sinogram) {
     return 0;
 }
 
-int backproject(Projector *projector, const double *sinogram, double *image) {
+int pet_backproject(Projector *projector, const double *sinogram, double *image) {
     static Event event = {.name = "Backproject"};
     event_begin(&event);
     for (int64_t z = 0; z < projector->box.count[AXIS_Z]; z++) {
@@ -199,18 +199,18 @@ int backproject(Projector *projector, const double *sinogram, double *image) {
     return 0;
 }
 
-int project_field(Projector *projector, Vec image, double *sinogram) {
+int pet_project_field(Projector *projector, Vec image, double *sinogram) {
     const double *values;
     TRY(VecGetArrayRead(image, &values));
-    const int status = project(projector, values, sinogram);
+    const int status = pet_project(projector, values, sinogram);
     TRY(VecRestoreArrayRead(image, &values));
     return status;
 }
 
-int backproject_field(Projector *projector, const double *sinogram, Vec image) {
+int pet_backproject_field(Projector *projector, const double *sinogram, Vec image) {
     double *values;
     TRY(VecGetArray(image, &values));
-    const int status = backproject(projector, sinogram, values);
+    const int status = pet_backproject(projector, sinogram, values);
     TRY(VecRestoreArray(image, &values));
     return status;
 }

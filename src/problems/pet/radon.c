@@ -60,19 +60,19 @@ static int64_t profile_start(const Radon *radon, int64_t member, int64_t phase) 
 }
 
 Shadow radon_shadow(const Scanner *scanner, const Slice *slice, const Box *box, int64_t view) {
-    return view_of(scanner, slice, box, view).shadow;
+    return pet_view_of(scanner, slice, box, view).shadow;
 }
 
 static Band band_of(const View *view, int64_t first_line, int64_t pitch) {
     const int64_t count = PetscMin(BAND, view->lines - first_line);
-    const int64_t one_end = view_shift(view, first_line) / PHASES;
-    const int64_t other_end = view_shift(view, first_line + count - 1) / PHASES;
+    const int64_t one_end = pet_view_shift(view, first_line) / PHASES;
+    const int64_t other_end = pet_view_shift(view, first_line + count - 1) / PHASES;
     Band band = {.start = (int32_t)PetscMin(one_end, other_end),
                  .length = (int32_t)(view->width + llabs(one_end - other_end))};
     uint8_t filled = 0;
     for (int phase = 0; phase < PHASES; phase++) {
         for (int64_t line = 0; line < count; line++) {
-            const int64_t shift = view_shift(view, first_line + line);
+            const int64_t shift = pet_view_shift(view, first_line + line);
             if (shift % PHASES == phase)
                 band.sources[filled++] = (int32_t)(line * pitch + band.start - shift / PHASES);
         }
@@ -93,7 +93,7 @@ static int tabulate(const Radon *radon, Family *family) {
             family->bands[(group * family->band_count + band) * GROUP + member] =
                 band_of(view, band * BAND, family->pitch);
         for (int64_t line = 0; line < family->lines; line++) {
-            const int64_t shift = view_shift(view, line);
+            const int64_t shift = pet_view_shift(view, line);
             family->sources[(group * family->lines + line) * GROUP + member] =
                 (int32_t)(profile_start(radon, member, shift % PHASES) + shift / PHASES);
         }
@@ -111,7 +111,7 @@ static int sort_views(Radon *radon, const Scanner *scanner, const Slice *slice, 
     }
     int64_t offset = 0;
     for (int64_t v = 0; v < scanner->views; v++) {
-        const View view = view_of(scanner, slice, box, v);
+        const View view = pet_view_of(scanner, slice, box, v);
         Family *family = &radon->families[view.transposed];
         if (view.shadow.count == 0)
             continue;
@@ -254,9 +254,9 @@ static void project_family(Radon *radon, const Family *family, double *shadows) 
             project_band(radon, bands + band * GROUP, members,
                          radon->lines + MARGIN + band * BAND * family->pitch, family->width);
         for (int member = 0; member < members; member++)
-            profile_to_bins(&radon->binning, &family->views[first + member],
-                            radon->profiles + profile_start(radon, member, 0),
-                            shadows + family->offsets[first + member]);
+            pet_profile_to_bins(&radon->binning, &family->views[first + member],
+                                radon->profiles + profile_start(radon, member, 0),
+                                shadows + family->offsets[first + member]);
     }
 }
 
@@ -272,9 +272,9 @@ static void backproject_family(Radon *radon, const Family *family, const double 
     for (int64_t first = 0; first < family->count; first += GROUP) {
         const int members = (int)PetscMin(GROUP, family->count - first);
         for (int member = 0; member < members; member++)
-            profile_from_bins(&radon->binning, &family->views[first + member],
-                              shadows + family->offsets[first + member],
-                              radon->profiles + profile_start(radon, member, 0));
+            pet_profile_from_bins(&radon->binning, &family->views[first + member],
+                                  shadows + family->offsets[first + member],
+                                  radon->profiles + profile_start(radon, member, 0));
         backproject_group(radon, family, family->sources + first * family->lines, members);
     }
 }

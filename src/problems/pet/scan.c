@@ -18,18 +18,18 @@ static int allocate_arrays(Scan *scan) {
     return 0;
 }
 
-int scan_create(const Grid *grid, const Scanner *scanner, const Slice *slice, Scan *scan) {
+int pet_scan_create(const Grid *grid, const Scanner *scanner, const Slice *slice, Scan *scan) {
     int rank;
     *scan = (Scan){.comm = grid->space.comm, .grid = grid, .scanner = scanner, .slice = *slice};
     TRY(MPI_Comm_rank(scan->comm, &rank));
-    scan->block = sinogram_block(scanner, &grid->partition, rank);
+    scan->block = pet_sinogram_block(scanner, &grid->partition, rank);
     scan->bins = box_volume(&scan->block);
     TRY(agree(scan->comm, allocate_arrays(scan)));
-    return projector_create(grid, scanner, slice, &scan->projector);
+    return pet_projector_create(grid, scanner, slice, &scan->projector);
 }
 
-void scan_release(Scan *scan) {
-    projector_destroy(scan->projector);
+void pet_scan_release(Scan *scan) {
+    pet_projector_destroy(scan->projector);
     free(scan->counts);
     free(scan->factors);
     free(scan->background);
@@ -38,18 +38,18 @@ void scan_release(Scan *scan) {
     *scan = (Scan){0};
 }
 
-int scan_emissions(Scan *scan, Vec x, double *out) {
-    TRY(project_field(scan->projector, x, out));
+int pet_scan_emissions(Scan *scan, Vec x, double *out) {
+    TRY(pet_project_field(scan->projector, x, out));
     for (int64_t i = 0; i < scan->bins; i++)
         out[i] *= scan->factors[i];
     return 0;
 }
 
-int scan_prepare(Scan *scan, Vec image) {
+int pet_scan_prepare(Scan *scan, Vec image) {
     enum { CHORDS, LIVE_COUNTS, SIGNAL, COUNTS, LEFT_OUT, BARE, SUMS };
     double sums[SUMS] = {0};
     TRY(VecSet(image, 1));
-    TRY(project_field(scan->projector, image, scan->chords));
+    TRY(pet_project_field(scan->projector, image, scan->chords));
     scan->stiffest = 0;
     for (int64_t i = 0; i < scan->bins; i++) {
         if (scan->chords[i] < SHORTEST_CHORD * scan->slice.pixel_size)
@@ -80,7 +80,7 @@ int scan_prepare(Scan *scan, Vec image) {
     return 0;
 }
 
-StoreBlock scan_store_block(const Scan *scan) {
+StoreBlock pet_scan_store_block(const Scan *scan) {
     const GridSpec *spec = &scan->grid->spec;
     const int64_t shape[AXES] = {spec->size[AXIS_Z], scan->scanner->views, scan->scanner->bins};
     StoreBlock block = {.type = STORE_REAL, .rank = spec->dimension};

@@ -31,23 +31,23 @@ typedef struct {
 
 /* All are collective. The grid and the scanner must outlive the scan. */
 
-/* Sets f = 1 and b = c = 0, for the caller to fill in before scan_prepare. */
-int scan_create(const Grid *grid, const Scanner *scanner, const Slice *slice, Scan *scan);
+/* Sets f = 1 and b = c = 0, for the caller to fill in before pet_scan_prepare. */
+int pet_scan_create(const Grid *grid, const Scanner *scanner, const Slice *slice, Scan *scan);
 /* Derives the rest. `image` is scratch. */
-int scan_prepare(Scan *scan, Vec image);
-void scan_release(Scan *scan);
+int pet_scan_prepare(Scan *scan, Vec image);
+void pet_scan_release(Scan *scan);
 
 /* out = f ⊙ Ax. */
-int scan_emissions(Scan *scan, Vec x, double *out);
+int pet_scan_emissions(Scan *scan, Vec x, double *out);
 
 /* This rank's block of a (z, v, b) dataset; a single slice has no z axis. */
-StoreBlock scan_store_block(const Scan *scan);
+StoreBlock pet_scan_store_block(const Scan *scan);
 
 /* input.c: fills a new scan from the files, checks it and prepares it. */
-int scan_read(Scan *scan, const Options *options, const Geometry *geometry, Array *sinogram,
-              Vec image);
+int pet_scan_read(Scan *scan, const Options *options, const Geometry *geometry, Array *sinogram,
+                  Vec image);
 
 /* alpha.c: α from the noise in the counts. */
-int scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t capacity);
+int pet_scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t capacity);
 
 #endif

@@ -65,7 +65,7 @@ static int draw_phantom(const Grid *grid, double activity, Vec truth) {
 }
 
 /* Inversion for small means, else Hörmann's transformed rejection (PTRS). */
-double random_counts(uint64_t seed, uint64_t index, double mean) {
+double pet_random_counts(uint64_t seed, uint64_t index, double mean) {
     if (mean < LEAST_REJECTION_MEAN) {
         double count = 0, probability = exp(-mean), left = random_uniform(seed, 0, index);
         while (left > probability && probability > 0) {
@@ -119,26 +119,26 @@ static int choose_geometry(const Options *options, Simulation *simulation) {
                                       .slices = given == 3 ? size[0] : 1,
                                       .slice_thickness = option_real(options, "slice-thickness")};
     simulation->bin_size = (double)n / (double)scanner.bins;
-    return geometry_space_bins(&simulation->geometry, simulation->bin_size,
-                               0.5 * (double)(scanner.bins - 1), 0);
+    return pet_geometry_space_bins(&simulation->geometry, simulation->bin_size,
+                                   0.5 * (double)(scanner.bins - 1), 0);
 }
 
 static int draw_counts(Scan *scan, Vec truth, double background, uint64_t seed) {
     const Box *block = &scan->block;
     const int64_t bins = scan->scanner->bins, per_slice = block->count[AXIS_VIEW] * bins;
-    TRY(project_field(scan->projector, truth, scan->counts));
+    TRY(pet_project_field(scan->projector, truth, scan->counts));
     for (int64_t i = 0; i < scan->bins; i++) {
         const int64_t z = block->start[AXIS_Z] + i / per_slice;
         const int64_t index =
             (z * scan->scanner->views + block->start[AXIS_VIEW]) * bins + i % per_slice;
-        scan->counts[i] = random_counts(seed, (uint64_t)index, scan->counts[i] + background);
+        scan->counts[i] = pet_random_counts(seed, (uint64_t)index, scan->counts[i] + background);
     }
     return 0;
 }
 
 static int write_problem(const Simulation *simulation, const Options *options, Store *store) {
     const Geometry *geometry = &simulation->geometry;
-    const StoreBlock block = scan_store_block(&simulation->scan);
+    const StoreBlock block = pet_scan_store_block(&simulation->scan);
     TRY(store_write(store, "/sinogram", &block, simulation->scan.counts));
     TRY(store_set_text(store, "/sinogram", "axes", geometry->slices > 1 ? "zvb" : "vb"));
     TRY(grid_field_write(store, "/truth", simulation->grid, FIELD_PRIMAL, simulation->truth));
@@ -164,9 +164,9 @@ static int simulate(MPI_Comm comm, const Options *options, Store *store, Simulat
     int ranks;
     TRY(MPI_Comm_size(comm, &ranks));
     TRY(agree(comm, choose_geometry(options, simulation)));
-    const GridSpec spec = geometry_grid(geometry, ranks);
+    const GridSpec spec = pet_geometry_grid(geometry, ranks);
     TRY(grid_create(comm, &spec, &simulation->grid));
-    TRY(scan_create(simulation->grid, &geometry->scanner, &geometry->slice, &simulation->scan));
+    TRY(pet_scan_create(simulation->grid, &geometry->scanner, &geometry->slice, &simulation->scan));
     TRY(space_create_field(&simulation->grid->space, FIELD_PRIMAL, &simulation->truth));
     TRY(draw_phantom(simulation->grid, option_real(options, "activity"), simulation->truth));
     TRY(draw_counts(&simulation->scan, simulation->truth, option_real(options, "background"),
@@ -178,8 +178,8 @@ int pet_simulate(MPI_Comm comm, const Options *options, Store *store) {
     Simulation simulation = {0};
     const int status = simulate(comm, options, store, &simulation);
     (void)VecDestroy(&simulation.truth);
-    scan_release(&simulation.scan);
+    pet_scan_release(&simulation.scan);
     grid_destroy(simulation.grid);
-    geometry_release(&simulation.geometry);
+    pet_geometry_release(&simulation.geometry);
     return status;
 }

@@ -10,6 +10,6 @@ extern const OptionSpec pet_simulate_options[];
 int pet_simulate(MPI_Comm comm, const Options *options, Store *store);
 
 /* A Poisson draw that depends on the seed and the index alone. */
-double random_counts(uint64_t seed, uint64_t index, double mean);
+double pet_random_counts(uint64_t seed, uint64_t index, double mean);
 
 #endif

@@ -11,14 +11,14 @@ static int move_sinograms(Poisson *term, Store *store, bool writing) {
     } arrays[] = {{"/state/pet/ratio", term->ratio},
                   {"/state/pet/ratio_before", term->ratio_before},
                   {"/state/pet/steps", term->steps}};
-    const StoreBlock block = scan_store_block(&term->scan);
+    const StoreBlock block = pet_scan_store_block(&term->scan);
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
         TRY(writing ? store_write(store, arrays[i].name, &block, arrays[i].values)
                     : store_read(store, arrays[i].name, &block, arrays[i].values));
     return 0;
 }
 
-int poisson_save(Poisson *term, Store *store) {
+int pet_poisson_save(Poisson *term, Store *store) {
     if (term->balance == 0)
         return 0;
     TRY(store_set_number(store, GROUP, "balance", term->balance));
@@ -28,7 +28,7 @@ int poisson_save(Poisson *term, Store *store) {
                             term->splitting.curvature);
 }
 
-int poisson_restore(Poisson *term, Store *store) {
+int pet_poisson_restore(Poisson *term, Store *store) {
     if (!store_has(store, GROUP))
         return 0;
     if (!store_get_number(store, GROUP, "balance", &term->balance) ||
