@@ -105,7 +105,7 @@ def error_of(result: Result, best: Result) -> Optional[tuple[Values, str]]:
         error = result.image - result.truth
         with np.errstate(divide="ignore"):
             psnr = 10 * np.log10(np.ptp(result.truth) ** 2 / np.mean(error ** 2))
-        return error, f"error, PSNR {psnr:.2f} dB" if result.mesh is None else "error"
+        return error, f"error, PSNR {psnr:.2f} dB as shown" if result.mesh is None else "error"
     if result is not best and result.image.shape == best.image.shape:
         return result.image - best.image, f"difference from {best.name}"
     return None

@@ -1,5 +1,15 @@
-"""Small files for the tests of input formats and for the fuzzers' seeds."""
+"""Small files for the tests of input formats and for the fuzzers' seeds.
+As a script, writes the files with absurd headers to the working folder, and lists them."""
+import gzip
+import struct
+import zlib
+from pathlib import Path
+
+import h5py
+import nibabel
 import numpy as np
+import scipy.io
+import tifffile
 
 
 def interfile(*lines, data="data", number="float", size=4, order="LITTLEENDIAN"):
@@ -66,3 +76,40 @@ def numbers(*shape, dtype="f8", seed=0):
                              (2, *shape))
     values = values / 4 if dtype.kind in "fc" else values
     return (values[0] + 1j * values[1] if dtype.kind == "c" else values[0]).astype(dtype)
+
+
+def png_file(width, height, rows, interlaced=False):
+    chunks = [b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 0, 0, 0, interlaced),
+              b"IDAT" + zlib.compress(rows), b"IEND"]
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)
+
+
+def write_absurd_files(folder):
+    """Small files whose headers claim a terabyte or more."""
+    side = 1_000_000
+    with open(folder / "a.npy", "wb") as file:
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<f8", "fortran_order": False, "shape": (side, side)})
+    (folder / "a.hdr").write_text(f"# Dimensions\n{side} {side} {side} {side}\n")
+    (folder / "a.cfl").write_bytes(bytes(8))
+    (folder / "a.png").write_bytes(png_file(side, side, bytes(99)))
+    with h5py.File(folder / "a.h5", "w") as file:
+        file.create_dataset("image", (side, side), "f8", chunks=(64, 64))
+    scipy.io.savemat(folder / "a.mat", {"a": np.ones((17, 19))})
+    whole = (folder / "a.mat").read_bytes()
+    (folder / "a.mat").write_bytes(
+        whole.replace(struct.pack("<2i", 17, 19), struct.pack("<2i", side, side)))
+    header = nibabel.Nifti1Header()
+    header.set_data_shape((30000,) * 3)
+    (folder / "a.nii.gz").write_bytes(gzip.compress(header.binaryblock + bytes(999)))
+    tifffile.imwrite(folder / "a.tif", numbers(37, 21))
+    with tifffile.TiffFile(folder / "a.tif", mode="r+b") as file:
+        for tag in "ImageWidth", "ImageLength", "RowsPerStrip":
+            file.pages[0].tags[tag].overwrite(side)
+    (folder / "a.hv").write_text(image_header(data="a.cfl").replace(":= 5", f":= {side * side}"))
+    return ["a.npy", "a.hdr", "a.png", "a.h5", "a.mat", "a.nii.gz", "a.tif", "a.hv"]
+
+
+if __name__ == "__main__":
+    print(*write_absurd_files(Path()))

@@ -1,19 +1,18 @@
 """Files written by other programs, read through `export` to .npy and through `info`."""
-import gzip
+import os
 import resource
-import struct
 import subprocess
-import zlib
 
 import h5py
 import nibabel
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 import tifffile
 from PIL import Image
 
-from format_samples import image_header, numbers
+from format_samples import numbers, png_file, write_absurd_files
 
 pytest_plugins = ["format_fixtures"]
 pytestmark = pytest.mark.usefixtures("in_scratch_folder")
@@ -161,13 +160,6 @@ def test_png_and_tiff_pixel_types(read):
     assert np.array_equal(read("b.tif"), 65535 - deep)
 
 
-def png_file(width, height, rows, interlaced=False):
-    chunks = [b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 0, 0, 0, interlaced),
-              b"IDAT" + zlib.compress(rows), b"IEND"]
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)
-
-
 def test_interlaced_png(read, tmp_path):
     grey = numbers(9, 11, dtype="u1")
     passes = [(0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2),
@@ -212,38 +204,11 @@ def test_nan_is_located(refused):
     assert "2 found" in message and "z=4, y=30, x=2" in message
 
 
-def write_absurd_files(folder):
-    """Small files whose headers claim a terabyte or more."""
-    side = 1_000_000
-    with open(folder / "a.npy", "wb") as file:
-        np.lib.format.write_array_header_1_0(
-            file, {"descr": "<f8", "fortran_order": False, "shape": (side, side)})
-    (folder / "a.hdr").write_text(f"# Dimensions\n{side} {side} {side} {side}\n")
-    (folder / "a.cfl").write_bytes(bytes(8))
-    (folder / "a.png").write_bytes(png_file(side, side, bytes(99)))
-    with h5py.File(folder / "a.h5", "w") as file:
-        file.create_dataset("image", (side, side), "f8", chunks=(64, 64))
-    scipy.io.savemat(folder / "a.mat", {"a": np.ones((17, 19))})
-    whole = (folder / "a.mat").read_bytes()
-    (folder / "a.mat").write_bytes(
-        whole.replace(struct.pack("<2i", 17, 19), struct.pack("<2i", side, side)))
-    header = nibabel.Nifti1Header()
-    header.set_data_shape((30000,) * 3)
-    (folder / "a.nii.gz").write_bytes(gzip.compress(header.binaryblock + bytes(999)))
-    tifffile.imwrite(folder / "a.tif", VOLUME[0])
-    with tifffile.TiffFile(folder / "a.tif", mode="r+b") as file:
-        for tag in "ImageWidth", "ImageLength", "RowsPerStrip":
-            file.pages[0].tags[tag].overwrite(side)
-    (folder / "a.hv").write_text(image_header(data="a.cfl").replace(":= 5", f":= {side * side}"))
-    return ["a.npy", "a.hdr", "a.png", "a.h5", "a.mat", "a.nii.gz", "a.tif", "a.hv"]
-
-
-def test_absurd_sizes_are_refused_within_a_gigabyte(pdmcc, refused, tmp_path):
+def test_absurd_sizes_are_refused_within_a_gigabyte(refused, tmp_path):
     def cap():
-        resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+        if os.environ.get("PDMCC_SANITIZE") != "1":  # AddressSanitizer reserves far more
+            resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
 
-    if pdmcc("--version", status=None, preexec_fn=cap).returncode != 0:
-        cap = None  # AddressSanitizer reserves far more
     for name in write_absurd_files(tmp_path):
         message = refused("export", name, "-o", "out.png", preexec_fn=cap)
         assert "claims" in message or "promises" in message

@@ -197,16 +197,12 @@ int view_name_axes(View *view, const char *axes) {
 }
 
 int view_rasterise(View *view, int64_t size, bool labels) {
-    const double mm_per_metre = 1e3;
     TRY(store_open(MPI_COMM_SELF, view->source.path, &view->store));
     TRY(mesh_raster_open(view->store, view->source.member, labels, &view->raster));
     ArrayInfo *source = &view->source;
     source->rank = 2;
     memcpy(source->axes, "yx", sizeof "yx");
-    for (int a = 0; a < 2; a++) {
-        source->shape[a] = size;
-        source->spacing[a] = mm_per_metre * mesh_raster_side(view->raster) / (double)size;
-    }
+    source->shape[0] = source->shape[1] = size;
     view->picture.info = *source;
     picture_release(&view->picture);
     view->picture.is_labels = labels;
