@@ -40,7 +40,7 @@ typedef struct {
 } Disc;
 
 /* Cells shrink towards the rim, and along it towards the edges of the electrodes. `fineness`
- * divides all their sizes; at 1 a disc with 16 electrodes has about 1,250 nodes. */
+ * divides all their sizes; at 1 a disc with 16 electrodes has about 1,200 nodes. */
 int base_mesh_disc(const Disc *disc, double fineness, BaseMesh *base);
 
 /* Positive if the corners run counter-clockwise. */

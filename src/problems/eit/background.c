@@ -5,14 +5,13 @@
  */
 #include "problems/eit/background.h"
 
-#include "problems/eit/knob.h"
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 enum { MOST_UNKNOWNS = MOST_ELECTRODES + 1, MOST_STEPS = 40, MOST_HALVINGS = 8 };
 static const double USUAL_RATIO = 0.01, RATIO_SPREAD = 1; /* of the mean of log ζ */
-static const double LONGEST_STEP = 1, SHORTEST_STEP = 1e-3;
+static const double LONGEST_STEP = 1, SHORTEST_STEP = 1e-2, SHORTEST_CONDUCTIVITY_STEP = 1e-5;
 
 typedef struct {
     Term *term;
@@ -127,9 +126,7 @@ static int descend(Fit *fit, int64_t measurements) {
         fit->variance = fmax(1, 2 * misfit / (double)measurements);
         const double before = misfit + prior_value(fit, fit->at);
         TRY(newton_step(fit, step, &longest));
-        if (knob("V", 0) > 1)
-            fprintf(stderr, "fit %g var %g longest %g\n", misfit, fit->variance, longest);
-        if (longest < SHORTEST_STEP && fabs(step[0]) < SHORTEST_STEP * SHORTEST_STEP * 10)
+        if (longest < SHORTEST_STEP && fabs(step[0]) < SHORTEST_CONDUCTIVITY_STEP)
             return 0;
         for (int halvings = 0;; halvings++) {
             if (halvings == MOST_HALVINGS)

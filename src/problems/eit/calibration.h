@@ -24,7 +24,4 @@ int eit_calibrate(const EitData *data, const EitData *reference, const double *c
                   Calibration *calibration);
 void eit_calibration_destroy(Calibration *calibration);
 
-/* The weight at which noise alone makes no object of a telling size. */
-int eit_choose_alpha(const Term *term, double *alpha, char *reason, size_t capacity);
-
 #endif

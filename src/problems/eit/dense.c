@@ -56,7 +56,13 @@ int dense_cholesky(Dense matrix) {
     return trouble == 0 ? 0 : FAILURE("a matrix of the electrode model is not positive definite");
 }
 
-static void solve_triangle(Dense factor, Dense sources) {
+int dense_cholesky_shifted(Dense matrix) {
+    for (int64_t r = 0; r < matrix.rows; r++)
+        *dense_at(matrix, r, r) += 1;
+    return dense_cholesky(matrix);
+}
+
+void dense_whiten(Dense factor, Dense sources) {
     const PetscBLASInt rows = sources.rows, columns = sources.columns;
     const PetscBLASInt strides[2] = {stride_of(factor), stride_of(sources)};
     const double one = 1;
@@ -65,6 +71,6 @@ static void solve_triangle(Dense factor, Dense sources) {
 }
 
 void dense_solve(Dense factor, Dense sources) {
-    solve_triangle(factor, sources);
-    solve_triangle(turned(factor), sources);
+    dense_whiten(factor, sources);
+    dense_whiten(turned(factor), sources);
 }

@@ -45,6 +45,10 @@ double dense_dot(const double *a, const double *b, int64_t count);
 
 /* Overwrites the lower triangle with the factor L of matrix = LLᵀ. */
 int dense_cholesky(Dense matrix);
+/* The same for I + matrix. */
+int dense_cholesky_shifted(Dense matrix);
+/* sources ← L⁻¹ sources. */
+void dense_whiten(Dense factor, Dense sources);
 /* sources ← (LLᵀ)⁻¹ sources. */
 void dense_solve(Dense factor, Dense sources);
 

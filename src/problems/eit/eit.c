@@ -5,6 +5,7 @@
 #include "problems/eit/gauss_newton.h"
 #include "problems/eit/geometry.h"
 #include "problems/eit/simulate.h"
+#include "problems/eit/visibility.h"
 #include "problems/modality.h"
 
 #include <math.h>

@@ -11,7 +11,6 @@
 #include "problems/eit/metric.h"
 #include "solver/pointwise.h"
 
-#include "problems/eit/knob.h"
 #include <math.h>
 #include <stdlib.h>
 
@@ -88,7 +87,7 @@ static int begin(void *context, Vec x, bool fresh) {
 static int retune(void *context, const Epoch *epoch, double *sigma) {
     (void)epoch;
     const Term *term = context;
-    *sigma = knob("SIG", 1) * term->alpha / term->background;
+    *sigma = term->alpha / term->background;
     return 0;
 }
 
@@ -202,11 +201,6 @@ static int judge_model(Term *term, Vec x, Value *value, Renewal *renewal) {
     TRY(backtrack(term, promised, x, value));
     const double gain = fmax(fabs(newton->objective - value->objective), fabs(promised));
     renewal->error = fmin(1, (slack + TAIL * fmax(gain, newton->gain)) / value->objective);
-    if (knob("V", 0))
-        fprintf(stderr, "f %.10g prom %9.2e act %9.2e slack %9.2e mu %.3g err %.2e\n",
-                value->objective, promised / value->objective,
-                (newton->objective - value->objective) / value->objective, slack / value->objective,
-                newton->damping_level, renewal->error);
     /* A model that holds and gains little is held up by its own solve. */
     if (trusted && gain < 0.01 * value->objective)
         renewal->model_steps = LONG_MODEL;

@@ -94,10 +94,8 @@ int metric_build(Metric *metric, Term *term, double sigma, Vec diagonal) {
     TRY(form_gram(metric, term));
     dense_multiply(1, metric->whitener, metric->gram, 0, metric->half);
     dense_multiply(1 / sigma, metric->half, turned(metric->whitener), 0, metric->factor);
-    for (int64_t r = 0; r < rank; r++)
-        *dense_at(metric->factor, r, r) += 1;
     event_end(&event);
-    return dense_cholesky(metric->factor);
+    return dense_cholesky_shifted(metric->factor);
 }
 
 int metric_step(Metric *metric, Vec h, Vec d) {

@@ -4,11 +4,10 @@
 
 #include "base/random.h"
 #include "io/mesh_field.h"
-#include "problems/eit/calibration.h"
 #include "problems/eit/geometry.h"
 #include "problems/eit/noise.h"
+#include "problems/eit/visibility.h"
 
-#include "problems/eit/knob.h"
 #include <math.h>
 #include <stdlib.h>
 
@@ -141,7 +140,7 @@ static int make_patterns(const Disc *disc, Drive drive, EitData *data) {
     ALLOCATE(data->noise, count * count);
     ALLOCATE(data->contact, count);
     for (int e = 0; e < count; e++) {
-        data->contact[e] = knob("Z", CONTACT_RATIO) * disc->width;
+        data->contact[e] = CONTACT_RATIO * disc->width;
         data->pattern[e * count + e] = 1;
         data->pattern[e * count + (e + 1) % count] = drive == DRIVE_CURRENTS ? -1 : 0;
     }

@@ -1,0 +1,31 @@
+/* The reader of Gmsh meshes. Whatever it accepts must be safe to hand to DMPlex. */
+#include "harness.h"
+#include "io/gmsh.h"
+
+#include <stdlib.h>
+
+static bool is_sound(const BaseMesh *base) {
+    bool sound = base->cells > 0;
+    for (PetscInt c = 0; c < base->cells; c++) {
+        const PetscInt *node = base->cell[c];
+        for (int k = 0; k < CELL_CORNERS; k++)
+            sound = sound && node[k] >= 0 && node[k] < base->nodes;
+        sound = sound &&
+                triangle_area(base->point[node[0]], base->point[node[1]], base->point[node[2]]) > 0;
+    }
+    for (const BaseFacet *facet = base->facet;
+         base->facets > 0 && facet < base->facet + base->facets; facet++)
+        sound = sound && facet->electrode >= 0 && facet->electrode < base->electrodes &&
+                facet->node[0] >= 0 && facet->node[0] < facet->node[1] &&
+                facet->node[1] < base->nodes;
+    return sound;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
+    BaseMesh base;
+    const int status = gmsh_parse("fuzz.msh", (const char *)bytes, size, &base);
+    if (status == 0 ? !is_sound(&base) : status != PDMCC_BAD_INPUT)
+        abort();
+    base_mesh_clear(&base);
+    return 0;
+}
