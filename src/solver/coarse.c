@@ -160,7 +160,8 @@ int solve_coarse(Solver *solver, Level *level) {
             TRY(VecSet(zeroed[i], 0));
     if (level->gain != 1)
         TRY(VecScale(level->b, 1 / level->gain));
-    const int steps = level->coarser != NULL ? knob("M1", corrector->steps) : corrector->steps;
+    const bool recurses = level->coarser != NULL && level->tau * level->stiffness < knob("REC", 1);
+ const int steps = recurses ? knob("M1", corrector->steps) : corrector->steps;
     for (int step = 0; step < steps; step++)
         TRY(corrector->truncated ? step_freely(solver, level)
                                  : step_within_cones(solver, level, step == 0));
@@ -173,8 +174,7 @@ int solve_coarse(Solver *solver, Level *level) {
     }
     if (level->gain != 1)
         TRY(VecScale(level->q, 1 / level->gain));
-    if (level->coarser == NULL)
-        return 0;
+    if (!recurses) return 0;
     TRY(correct_from_coarser(solver, level));
     for (int step = 0; step < knob("M2", 0); step++) {
         const Sweep sweep = coarse_sweep(solver, level);

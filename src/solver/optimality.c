@@ -133,7 +133,7 @@ int assess(Solver *solver, Assessment *assessment) {
         gap += knob("CS", 0.25) * assessment->residual * fmax(progress->distance, moved);
     }
     /* An optimum of zero has no relative error, so the start's objective gives a floor. */
-    const double scale = fmax(fabs(assessment->objective), 1e-10 * fabs(progress->start_objective));
+    const double scale = fmax(fabs(assessment->objective) + solver->unseen_objective, 1e-10 * fabs(progress->start_objective));
     assessment->error = gap <= progress->rounding ? 0 : gap / scale;
     solver->progress.work += 1 - gradient_work(solver);
     event_end(&event);

@@ -68,7 +68,8 @@ struct PdmccSolver {
 
     struct Corrector *corrector; /* NULL without coarse corrections */
     int levels;
-    bool is_start; /* it solves a coarse problem, to start a finer one */
+    double unseen_objective; /* the part of the finer objective that this problem lacks */
+ bool is_start; /* it solves a coarse problem, to start a finer one */
 };
 
 typedef PdmccSolver Solver;

@@ -32,7 +32,7 @@ static bool wants_coarse_start(const Solver *solver) {
 static PdmccSettings coarse_settings(const Solver *solver) {
     PdmccSettings settings = solver->settings;
     settings.levels -= settings.levels > 0;
-    settings.tolerance = fmin(settings.tolerance > 0 ? settings.tolerance : 1e-4, 1e-3);
+    settings.tolerance = fmin(settings.tolerance > 0 ? settings.tolerance : 1e-4, 1e-3) * knob("CT", 1);
     settings.max_iterations = pdmcc_default_settings().max_iterations;
     if (solver->split) {
         settings.tolerance = knob("CTOL", 1e-3);
@@ -44,17 +44,37 @@ static PdmccSettings coarse_settings(const Solver *solver) {
     return settings;
 }
 
+static int prolong_image(Solver *solver, Transfer *transfer, const Solver *coarse) {
+    TRY(transfer->ops->prolong(transfer, FIELD_PRIMAL, coarse->x, solver->x));
+    return clamp_field(solver->x, solver->problem.lower, solver->problem.upper, solver->x);
+}
+
+/* The coarse objective lacks what its level cannot represent, noise above all. Its error matters
+ * only beside the whole, so the rest is measured once, at the coarse level's own start. */
+static int share_scale(Solver *solver, Transfer *transfer, Solver *coarse) {
+    const int64_t limit = coarse->settings.max_iterations;
+    double whole;
+    coarse->settings.max_iterations = 0;
+    TRY(solver_run(coarse));
+    coarse->settings.max_iterations = limit;
+    TRY(prolong_image(solver, transfer, coarse));
+    TRY(objective_at(solver, solver->x, &whole));
+    solver->progress.work += gradient_work(solver);
+    coarse->unseen_objective = fmax(whole - coarse->progress.objective, 0);
+    return 0;
+}
+
 static int take_coarse_solution(Solver *solver, Transfer *transfer, Solver *coarse) {
     const double share = (double)coarse->space->total_nodes / (double)solver->space->total_nodes;
     coarse->is_start = true;
+    if (solver->splitting.renew == NULL && knob("OFF", 1)) TRY(share_scale(solver, transfer, coarse));
     TRY(solver_run(coarse));
-    TRY(transfer->ops->prolong(transfer, FIELD_PRIMAL, coarse->x, solver->x));
-    TRY(transfer->ops->prolong(transfer, FIELD_DUAL, coarse->y, solver->y));
-    TRY(clamp_field(solver->x, solver->problem.lower, solver->problem.upper, solver->x));
+    TRY(prolong_image(solver, transfer, coarse)); TRY(transfer->ops->prolong(transfer, FIELD_DUAL, coarse->y, solver->y));
     TRY(project_balls(solver->space, solver->problem.alpha, solver->y));
     solver->progress.work += share * coarse->progress.work;
     solver->levels = PetscMax(solver->levels, coarse->levels + 1);
     solver->has_start = true;
+ if (knob("VS", 0)) printf("level %ld: %g its, work %g, sigma %g J %g unseen %g\n", (long)coarse->space->total_nodes, coarse->progress.iterations, coarse->progress.work, coarse->progress.sigma, coarse->progress.objective, coarse->unseen_objective);
     return 0;
 }
 

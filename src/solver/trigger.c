@@ -11,7 +11,7 @@ static const double SMALL_CORRECTION = 1e-5; /* the paper's η */
  * variation, not the data term, limits the primal step. */
 static bool variation_dominates(const Solver *solver) {
     const Progress *progress = &solver->progress;
-    return progress->tau * progress->lipschitz < knob("DOM", 0.02);
+    return progress->tau * solver->structure.mean_curvature < knob("DOM", 0.02);
 }
 
 bool correction_is_due(const Solver *solver) {
