@@ -11,7 +11,7 @@
 
 enum { TRIMMING_ROUNDS = 6 };
 /* Squared differences above this many variances are edges rather than noise. */
-static const double OUTLIER = 10;
+static const double OUTLIER = 7;
 static const double LARGEST_OVERESTIMATE = 30;
 /* Rounding and the pixel grid disturb even noiseless data by about this share. */
 static const double LEAST_RELATIVE_NOISE = 2e-3;
