@@ -99,10 +99,6 @@ void mesh_raster_close(MeshRaster *raster) {
     free(raster);
 }
 
-double mesh_raster_side(const MeshRaster *raster) {
-    return raster->side;
-}
-
 /* The label with the most bilinear weight at a pixel centre of a picture of another size. */
 static int label_at(const unsigned char *labels, const double centre[2], int64_t size) {
     double weight[LABELS] = {0}, past[2];

@@ -12,8 +12,6 @@ typedef struct MeshRaster MeshRaster;
 int mesh_raster_open(Store *store, const char *name, bool labels, MeshRaster **raster);
 void mesh_raster_close(MeshRaster *raster);
 
-/* The side of the bounding square, in the mesh's unit of length. */
-double mesh_raster_side(const MeshRaster *raster);
 /* Not collective. Fills `rows` rows, from `first_row` on, of the picture of size × size pixels. */
 void mesh_raster_rows(const MeshRaster *raster, int64_t size, int64_t first_row, int64_t rows,
                       double *pixels);
