@@ -45,12 +45,11 @@ void choose_coarse_steps(const Solver *solver) {
     const double sigma = solver->tau_field != NULL && solver->space->coupling != NULL
                              ? fmax(1 / progress->tau - bound, 1e-3 * bound) / norm_squared
                              : progress->sigma;
-    const double share = corrector->ergodic ? 1 : knob("SHARE", 1.0) / corrector->steps;
+    const double share = corrector->ergodic ? 1 : 1.0 / corrector->steps;
     double volume = 1;
     for (Level *level = corrector->coarse; level != NULL; level = level->coarser) {
         volume *= transfer_volume(level->transfer);
-        const double coarse_sigma =
-            sigma * sqrt(norm_squared / level->space->norm_squared) * knob("SG", 1);
+        const double coarse_sigma = sigma * sqrt(norm_squared / level->space->norm_squared);
         const double curvature = fmax(1 / progress->tau - sigma * norm_squared, mean);
         level->gain = 1;
         level->stiffness = corrector->model == PDMCC_MODEL_QUADRATIC ? volume * mean : 0;
@@ -135,15 +134,15 @@ static void charge(Solver *solver, const Level *level, double sweeps) {
     solver->progress.work += sweeps * share * (1 - gradient_work(solver));
 }
 
-static int correct_from_coarser(Solver *solver, Level *level) {
+static int correct_from_coarser(Solver *solver, Level *level, int depth) {
     const FusedOps *fused = level->space->ops->fused;
     const Sweep sweep = coarse_sweep(solver, level);
     Level *coarser = level->coarser;
     double squares[2];
     TRY(fused->restrict_residual(coarser->transfer, &sweep, coarser->a, coarser->b, squares));
-    TRY(solve_coarse(solver, coarser));
+    TRY(solve_coarse(solver, coarser, depth - 1));
     charge(solver, level, TRANSFER_SWEEPS);
-    return fused->add_correction(coarser->transfer, &sweep, knob("DTH", 1), coarser->p, coarser->q);
+    return fused->add_correction(coarser->transfer, &sweep, 1, coarser->p, coarser->q);
 }
 
 static void swap(Vec *a, Vec *b) {
@@ -152,7 +151,7 @@ static void swap(Vec *a, Vec *b) {
     *b = kept;
 }
 
-int solve_coarse(Solver *solver, Level *level) {
+int solve_coarse(Solver *solver, Level *level, int depth) {
     const Corrector *corrector = solver->corrector;
     const Vec zeroed[] = {level->p, level->q, level->p_sum, level->q_sum};
     for (size_t i = 0; i < sizeof zeroed / sizeof *zeroed; i++)
@@ -160,8 +159,7 @@ int solve_coarse(Solver *solver, Level *level) {
             TRY(VecSet(zeroed[i], 0));
     if (level->gain != 1)
         TRY(VecScale(level->b, 1 / level->gain));
-    const bool recurses = level->coarser != NULL && level->tau * level->stiffness < knob("REC", 1);
- const int steps = recurses ? knob("M1", corrector->steps) : corrector->steps;
+    const int steps = corrector->steps;
     for (int step = 0; step < steps; step++)
         TRY(corrector->truncated ? step_freely(solver, level)
                                  : step_within_cones(solver, level, step == 0));
@@ -174,12 +172,5 @@ int solve_coarse(Solver *solver, Level *level) {
     }
     if (level->gain != 1)
         TRY(VecScale(level->q, 1 / level->gain));
-    if (!recurses) return 0;
-    TRY(correct_from_coarser(solver, level));
-    for (int step = 0; step < knob("M2", 0); step++) {
-        const Sweep sweep = coarse_sweep(solver, level);
-        TRY(level->space->ops->fused->sweep(level->space, &sweep));
-        charge(solver, level, 1.3);
-    }
-    return 0;
+    return depth > 1 ? correct_from_coarser(solver, level, depth) : 0;
 }

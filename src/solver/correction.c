@@ -37,7 +37,7 @@ static int correct_truncated(Solver *solver, Outcome *outcome) {
     TRY(fused->restrict_residual(level->transfer, &sweep, level->a, level->b, squares));
     TRY(MPI_Allreduce(MPI_IN_PLACE, squares, 2, MPI_DOUBLE, MPI_SUM, solver->space->comm));
     outcome->fine_step = sqrt(sweep.tau * squares[0] + sweep.sigma * squares[1]);
-    TRY(solve_coarse(solver, level));
+    TRY(solve_coarse(solver, level, usable_levels(solver)));
     TRY(measure_direction(solver, level->p, level->q, transfer_volume(level->transfer), outcome));
     solver->progress.work += TRANSFER_SWEEPS * (1 - gradient_work(solver));
     if (!has_direction(outcome))
@@ -58,7 +58,7 @@ int find_direction(Solver *solver) {
                     corrector->work, corrector->dual_work));
     if (level->force != NULL && solver->force == NULL) /* the model's ∇E(x₊) */
         TRY(solver->problem.smooth(solver->problem.context, solver->x, NULL, corrector->dx));
-    TRY(solve_coarse(solver, level));
+    TRY(solve_coarse(solver, level, 1));
     TRY(transfer->ops->prolong(transfer, FIELD_PRIMAL, level->p, corrector->dx));
     return transfer->ops->prolong(transfer, FIELD_DUAL, level->q, corrector->dy);
 }

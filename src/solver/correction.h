@@ -11,5 +11,9 @@ void corrector_destroy(struct Corrector *corrector);
 /* Whether the step about to be taken is followed by a correction. */
 bool correction_is_due(const Solver *solver);
 int correct(Solver *solver);
+/* Whether corrections now come regularly. Not collective. */
+bool is_correcting(const Solver *solver);
+/* At the end of an epoch, with the estimate of the relative error. Not collective. */
+void review_corrections(Solver *solver, double error);
 
 #endif

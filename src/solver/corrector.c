@@ -2,8 +2,9 @@
 #include "solver/corrector.h"
 
 #include <stdlib.h>
-double knob(const char *name, double fallback);
 
+/* Coarse levels do not see edges, and with more levels than this their corrections overshoot. */
+enum { MOST_LEVELS = 4 };
 enum { SWITCHING_PERIOD = 100 }; /* the paper's n */
 
 static bool wants_corrections(const Solver *solver) {
@@ -32,7 +33,7 @@ static void settle_defaults(const Solver *solver, Corrector *corrector) {
     if (settings->trigger != PDMCC_TRIGGER_DEFAULT)
         corrector->trigger = settings->trigger;
     corrector->steps =
-        paper ? preset_of(solver)->coarse_steps[!corrector->ergodic] : (corrector->ergodic ? 8 : 1);
+        paper ? preset_of(solver)->coarse_steps[!corrector->ergodic] : (corrector->ergodic ? 2 : 1);
     if (settings->coarse_steps > 0)
         corrector->steps = settings->coarse_steps;
     corrector->period = corrector->trigger == PDMCC_TRIGGER_SWITCHING ? SWITCHING_PERIOD : 4;
@@ -84,7 +85,7 @@ int corrector_create(Solver *solver) {
     ALLOCATE(solver->corrector, 1);
     Corrector *corrector = solver->corrector;
     settle_defaults(solver, corrector);
-    int depth = corrector->truncated ? knob("DEPTH", 2) : 2, levels = 1;
+    int depth = corrector->truncated ? MOST_LEVELS : 2, levels = 1;
     if (solver->settings.levels > 0)
         depth = PetscMin(depth, solver->settings.levels);
     Space *finer = solver->space;
@@ -96,6 +97,7 @@ int corrector_create(Solver *solver) {
         levels++;
     }
     solver->levels = PetscMax(solver->levels, levels);
+    corrector->coarse_levels = levels - 1;
     if (levels == 1) {
         corrector_destroy(corrector);
         solver->corrector = NULL;

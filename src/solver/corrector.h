@@ -39,6 +39,7 @@ typedef struct Corrector {
     bool truncated; /* transfers skip the active constraints, so that no cones are needed */
 
     Level *coarse;
+    int coarse_levels;
     /* Fine fields, unless truncated: ∇E(x₊) + K*y₊ and Kx₊; the direction; a trial step. */
     Vec residual, slopes, dx, dy, sx, sy, work, dual_work;
 } Corrector;
@@ -54,8 +55,8 @@ typedef struct {
 
 /* coarse.c */
 void choose_coarse_steps(const Solver *solver);
-/* The coarse algorithm: m steps from zero, with corrections from further levels. */
-int solve_coarse(Solver *solver, Level *level);
+/* The coarse algorithm: m steps from zero, then a correction from the next of `depth` levels. */
+int solve_coarse(Solver *solver, Level *level, int depth);
 
 /* correction.c: the direction (dx, dy) at a feasible iterate, with cones. */
 int find_direction(Solver *solver);
@@ -67,6 +68,8 @@ void spend_budget(Solver *solver, Outcome *outcome);
 int project_step(Solver *solver, double theta);
 
 /* trigger.c */
+/* How many coarse levels a correction may now use. */
+int usable_levels(const Solver *solver);
 void update_trigger(Solver *solver, const Outcome *outcome);
 
 #endif

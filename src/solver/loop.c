@@ -52,9 +52,10 @@ static int roll_back(Solver *solver) {
 static int begin_epoch(Solver *solver) {
     Progress *progress = &solver->progress;
     const double age = progress->iterations - progress->model_start;
+    const double growth =
+        solver->splitting.epoch_growth > 0 ? solver->splitting.epoch_growth : knob("EPOCH", 0.4);
     progress->epoch_start = progress->iterations;
-    progress->next_epoch =
-        progress->iterations + fmax(FIRST_EPOCH, floor(knob("EPOCH", 0.4) * age));
+    progress->next_epoch = progress->iterations + fmax(FIRST_EPOCH, floor(growth * age));
     TRY(VecCopy(solver->x, solver->x_anchor));
     return VecCopy(solver->y, solver->y_anchor);
 }
@@ -153,7 +154,8 @@ static int report(Solver *solver) {
         return next_model(solver);
     if (progress->iterations >= progress->next_epoch) {
         TRY(update_distance(solver, &assessment));
-        TRY(rebalance_steps(solver, &assessment));
+        review_corrections(solver, assessment.error);
+        TRY(rebalance_steps(solver));
         TRY(begin_epoch(solver));
     }
     schedule_report(solver);
@@ -213,8 +215,11 @@ static int watch_limits(Solver *solver, Timers *timers) {
 static int iterate(Solver *solver) {
     const bool reports = solver->progress.iterations + 1 >= solver->progress.next_report;
     const bool corrects = correction_is_due(solver);
-    /* Both need a feasible iterate, which a relaxed step does not give. */
-    TRY(take_step(solver, reports || corrects ? 1 : solver->relaxation));
+    /* Both need a feasible iterate, which a relaxed step does not give. Relaxed steps also damp
+     * too little of what corrections stir up. */
+    const bool relaxes =
+        !reports && !corrects && (solver->settings.relaxation > 0 || !is_correcting(solver));
+    TRY(take_step(solver, relaxes ? solver->relaxation : 1));
     if (reports)
         TRY(report(solver));
     if (corrects && solver->stop == PDMCC_RUNNING)

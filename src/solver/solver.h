@@ -27,7 +27,8 @@ typedef struct {
     double next_correction, correction_period;
     double fine_priority, switch_iteration;
     double theta, budget;
-    double least_step; /* the shortest fine step lately seen by a correction */
+    double corrected_error; /* at the end of the last epoch, if it had corrections */
+    double dropped_levels;
 } Progress;
 
 /* How far an iterate is from optimal; see optimality.c. */
@@ -69,7 +70,7 @@ struct PdmccSolver {
     struct Corrector *corrector; /* NULL without coarse corrections */
     int levels;
     double unseen_objective; /* the part of the finer objective that this problem lacks */
- bool is_start; /* it solves a coarse problem, to start a finer one */
+    bool is_start;           /* it solves a coarse problem, to start a finer one */
 };
 
 typedef PdmccSolver Solver;
@@ -113,7 +114,7 @@ int slide(Solver *solver, Sweep sweep);
 
 /* step_lengths.c */
 int choose_first_steps(Solver *solver);
-int rebalance_steps(Solver *solver, const Assessment *assessment);
+int rebalance_steps(Solver *solver);
 /* τ, and its field, from σ and L. */
 int fill_step_condition(Solver *solver);
 

@@ -34,7 +34,8 @@ SolverState solver_state(PdmccSolver *solver) {
     ADD(model_start), ADD(model_end), ADD(model_tolerance);
     ADD(corrections_tried), ADD(corrections_accepted);
     ADD(next_correction), ADD(correction_period);
-    ADD(fine_priority), ADD(switch_iteration), ADD(theta), ADD(budget), ADD(least_step);
+    ADD(fine_priority), ADD(switch_iteration), ADD(theta), ADD(budget), ADD(corrected_error),
+        ADD(dropped_levels);
 #undef ADD
     return state;
 }

@@ -1,4 +1,5 @@
 /* τ and σ. Any σ converges once τ fills the step condition 1/τ ≥ L + σ‖K‖²; σ sets the speed. */
+#include "solver/correction.h"
 #include "solver/pointwise.h"
 #include "solver/solver.h"
 
@@ -98,7 +99,13 @@ static int mean_curvature_bound(const Solver *solver, double *curvature) {
 }
 
 static int apply_sigma(Solver *solver, int64_t iteration, double sigma) {
-    const Epoch epoch = {iteration, solver->x, solver->y, solver->x_anchor, solver->y_anchor};
+    const Epoch epoch = {iteration,
+                         solver->x,
+                         solver->y,
+                         solver->x_anchor,
+                         solver->y_anchor,
+                         iteration - (int64_t)solver->progress.epoch_start,
+                         solver->progress.sigma};
     if (solver->settings.sigma > 0)
         sigma = solver->settings.sigma;
     if (solver->splitting.retune != NULL)
@@ -132,7 +139,7 @@ static int balanced_sigma(Solver *solver, double *sigma) {
     *sigma = solver->progress.sigma;
     if (primal == 0 || dual == 0)
         return 0;
-    double ratio = knob("GAMMA", 1.25) * dual / primal;
+    double ratio = (is_correcting(solver) ? knob("GC", 2) : knob("GAMMA", 1.25)) * dual / primal;
     if (solver->space->site_scale != NULL && solver->tau_field != NULL) {
         double scale;
         TRY(VecSum(solver->space->site_scale, &scale));
@@ -143,8 +150,7 @@ static int balanced_sigma(Solver *solver, double *sigma) {
     return 0;
 }
 
-int rebalance_steps(Solver *solver, const Assessment *assessment) {
-    (void)assessment;
+int rebalance_steps(Solver *solver) {
     double sigma = solver->progress.sigma, balanced;
     if (solver->last_x != NULL && !solver->settings.paper_preset)
         TRY(estimate_lipschitz(solver));

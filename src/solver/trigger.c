@@ -2,16 +2,23 @@
 #include "solver/corrector.h"
 
 #include <math.h>
-#include <stdlib.h>
 double knob(const char *name, double fallback);
 
 static const double SMALL_CORRECTION = 1e-5; /* the paper's η */
+/* Coarse levels speed up the spread of the dual. That is the slow part only where the data term
+ * takes less than this share of the step condition. */
+static const double MOST_DATA_SHARE = 0.04;
+/* A correction must beat plain steps by this much, since some of its move is undone. */
+static const double LEAST_GAIN = 1.2;
+/* An epoch that leaves more than this share of the error has stalled. */
+static const double STALLED = 0.9;
 
-/* A coarse level speeds up the spread of the dual. That is the slow part only when the total
- * variation, not the data term, limits the primal step. */
-static bool variation_dominates(const Solver *solver) {
-    const Progress *progress = &solver->progress;
-    return progress->tau * solver->structure.mean_curvature < knob("DOM", 0.02);
+bool is_correcting(const Solver *solver) {
+    const Corrector *corrector = solver->corrector;
+    if (corrector == NULL)
+        return false;
+    return corrector->trigger != PDMCC_TRIGGER_PROGRESS ||
+           solver->progress.correction_period == corrector->period;
 }
 
 bool correction_is_due(const Solver *solver) {
@@ -22,30 +29,46 @@ bool correction_is_due(const Solver *solver) {
     if (corrector->trigger == PDMCC_TRIGGER_PERIODIC)
         return fmod(progress->iterations + 1, corrector->period) == 0;
     if (corrector->trigger == PDMCC_TRIGGER_PROGRESS)
-        return progress->iterations + 1 >= progress->next_correction && variation_dominates(solver);
+        return progress->iterations + 1 >= progress->next_correction &&
+               progress->tau * solver->structure.mean_curvature < knob("DOM", MOST_DATA_SHARE) &&
+               usable_levels(solver) > 0;
     const bool on_beat =
         fmod(progress->iterations - progress->switch_iteration, corrector->period) == 0;
     return on_beat == (progress->fine_priority != 0);
 }
 
-/* Corrections come twice as often while they move the iterate further, for their work, than plain
- * steps do, and half as often when they do not. Fine steps that grow show that they overshoot. */
+/* Corrections come at the shortest period while they move the iterate further, for their work, than
+ * relaxed plain steps do. Each one that does not makes the wait three times longer. */
 static void weigh_progress(Solver *solver, const Outcome *outcome) {
     const int shortest = solver->corrector->period;
     Progress *progress = &solver->progress;
     const double gain = outcome->theta * outcome->size / (outcome->work * outcome->fine_step);
-    const bool overshoots =
-        progress->least_step > 0 && outcome->fine_step > knob("OVER", 1.5) * progress->least_step;
-    if (getenv("VT"))
-        printf("   k %g gain %.3g step %.3g least %.3g theta %.3g period %g\n",
-               progress->iterations, gain, outcome->fine_step, progress->least_step, outcome->theta,
-               progress->correction_period);
-    if (progress->least_step == 0 || overshoots || outcome->fine_step < progress->least_step)
-        progress->least_step = outcome->fine_step;
-    const double period =
-        progress->correction_period * (gain >= knob("PAY", 1) && !overshoots ? 0.5 : 2);
-    progress->correction_period = fmax(period, shortest);
+    progress->correction_period = gain >= knob("PAY", LEAST_GAIN) * solver->relaxation
+                                      ? shortest
+                                      : 3 * fmax(progress->correction_period, shortest);
     progress->next_correction = progress->iterations + progress->correction_period;
+    if (knob("VT", 0))
+        printf("%g:%.2f/%g/%.0f ", progress->iterations, gain, progress->dropped_levels,
+               progress->sigma);
+}
+
+int usable_levels(const Solver *solver) {
+    return solver->corrector->coarse_levels - (int)solver->progress.dropped_levels;
+}
+
+/* A level whose cells are wider than the image's flat regions overshoots, and the error stalls. */
+void review_corrections(Solver *solver, double error) {
+    Progress *progress = &solver->progress;
+    const bool reviewed = is_correcting(solver) && !solver->settings.paper_preset;
+    const int fewest = reviewed && solver->corrector->trigger == PDMCC_TRIGGER_PROGRESS ? 0 : 1;
+    const bool stalled =
+        progress->corrected_error > 0 && error > STALLED * progress->corrected_error;
+    progress->corrected_error = reviewed && !stalled ? error : 0;
+    if (!reviewed || !stalled || usable_levels(solver) <= fewest)
+        return;
+    progress->dropped_levels++;
+    if (usable_levels(solver) == 0)
+        progress->correction_period = 0;
 }
 
 void update_trigger(Solver *solver, const Outcome *outcome) {
