@@ -20,6 +20,12 @@ typedef struct {
     double metric, penalty; /* ‖·‖²_M and ‖·‖²_W */
 } Norms;
 
+/* The paper's ε_k and W depend on the units of x and E. Where L has to be estimated, those are not
+ * known to be the paper's. */
+static bool has_paper_units(const Solver *solver) {
+    return solver->settings.paper_preset && solver->last_x == NULL;
+}
+
 /* A lower bound on M, over the metric diag(1/τ, 1/σ). */
 static double metric_margin(const Solver *solver) {
     return 1 - sqrt(solver->progress.tau * solver->progress.sigma * solver->space->norm_squared);
@@ -45,7 +51,7 @@ static int measure_norms(Solver *solver, Vec x, Vec y, Norms *norms) {
     const double first = norms->primal_square / (tau * tau);
     const double second =
         norms->dual_square / (sigma * sigma) - 4 * with_slopes[0] / sigma + 4 * with_slopes[1];
-    norms->penalty = solver->settings.paper_preset
+    norms->penalty = has_paper_units(solver)
                          ? (first + second) / least_eigenvalue(solver)
                          : (tau * first + sigma * second) / metric_margin(solver);
     return 0;
@@ -53,10 +59,9 @@ static int measure_norms(Solver *solver, Vec x, Vec y, Norms *norms) {
 
 static double epsilon_now(const Solver *solver) {
     const Progress *progress = &solver->progress;
-    const double first =
-        solver->settings.paper_preset
-            ? least_eigenvalue(solver) / pow(fmax(progress->tau, progress->sigma), 2)
-            : 1;
+    const double first = has_paper_units(solver) ? least_eigenvalue(solver) /
+                                                       pow(fmax(progress->tau, progress->sigma), 2)
+                                                 : 1;
     return first / pow(1 + 1e-2 * progress->iterations, 1.1);
 }
 
@@ -99,11 +104,21 @@ static int is_acceptable(Solver *solver, double smooth, double rho, bool *accept
     return 0;
 }
 
-/* The paper's stencil sums where it should average, on the way down and again on the way up. */
+/* The paper's ρ_k admits steps that diverge, so its direction is first scaled to a stable length.
+ */
 static double longest_theta(const Solver *solver) {
-    if (!solver->settings.paper_preset || solver->space->ops->fused == NULL)
-        return knob("THM", 1);
-    return knob("THM", 1) * pow(0.25, solver->space->dimension);
+    const Corrector *corrector = solver->corrector;
+    const Level *level = corrector->coarse;
+    if (!solver->settings.paper_preset)
+        return 1;
+    if (has_paper_units(solver)) /* its stencil sums, down and up, where it should average */
+        return knob("THM", 1) * pow(0.25, solver->space->dimension);
+    /* On smooth modes d is a gradient step of length c/L. After a fine step of τ, the two together
+     * are stable if (c − 1)(1 − τL) < 1. */
+    const double steps = corrector->ergodic ? (corrector->steps + 1) / 2.0 : corrector->steps;
+    const double lipschitz = solver->progress.lipschitz;
+    const double length = transfer_volume(level->transfer) * steps * level->tau * lipschitz;
+    return fmin((1 + 1 / (1 - solver->progress.tau * lipschitz)) / length, 1);
 }
 
 int search_line(Solver *solver, Outcome *outcome) {

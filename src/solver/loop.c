@@ -52,8 +52,7 @@ static int roll_back(Solver *solver) {
 static int begin_epoch(Solver *solver) {
     Progress *progress = &solver->progress;
     const double age = progress->iterations - progress->model_start;
-    const double growth =
-        solver->splitting.epoch_growth > 0 ? solver->splitting.epoch_growth : knob("EPOCH", 0.4);
+    const double growth = knob("EPOCH", solver->split ? 0.4 : 0.25);
     progress->epoch_start = progress->iterations;
     progress->next_epoch = progress->iterations + fmax(FIRST_EPOCH, floor(growth * age));
     TRY(VecCopy(solver->x, solver->x_anchor));
@@ -118,7 +117,7 @@ static int start(Solver *solver) {
     if (solver->splitting.renew != NULL)
         TRY(renew_model(solver));
     else
-        TRY(objective_at(solver, solver->x, &progress->objective));
+        TRY(first_objective(solver));
     if (!isfinite(progress->objective))
         return FAILURE("the objective is not finite at the first image");
     progress->start_objective = progress->objective;
@@ -155,7 +154,7 @@ static int report(Solver *solver) {
     if (progress->iterations >= progress->next_epoch) {
         TRY(update_distance(solver, &assessment));
         review_corrections(solver, assessment.error);
-        TRY(rebalance_steps(solver));
+        TRY(rebalance_steps(solver, assessment.slack));
         TRY(begin_epoch(solver));
     }
     schedule_report(solver);

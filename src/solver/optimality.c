@@ -54,26 +54,38 @@ static int data_terms_at(const Solver *solver, Vec x, double *value) {
     return add_nonsmooth(solver, x, value);
 }
 
-int objective_at(Solver *solver, Vec x, double *objective) {
+static int add_regularisers(Solver *solver, Vec x, double *value) {
     Variation sums;
-    TRY(data_terms_at(solver, x, objective));
     TRY(measure_variation(solver, x, solver->y, &sums));
-    *objective += solver->problem.alpha * sums.variation;
-    return 0;
+    *value += solver->problem.alpha * sums.variation;
+    return add_nonsmooth(solver, x, value);
+}
+
+int objective_at(Solver *solver, Vec x, double *objective) {
+    TRY(solver->problem.smooth(solver->problem.context, x, objective, NULL));
+    return add_regularisers(solver, x, objective);
 }
 
 /* E(x), together with the gradient that the next step needs where that is the same evaluation. */
-static int measure_smooth(Solver *solver, Assessment *assessment) {
-    void *context = solver->problem.context;
-    if (solver->splitting.measure != NULL)
-        return solver->splitting.measure(context, solver->x, &assessment->smooth,
-                                         &assessment->slack);
+static int evaluate_smooth(Solver *solver, double *value) {
     const bool wants_gradient = solver->force != NULL && solver->splitting.pull == NULL;
-    TRY(solver->problem.smooth(context, solver->x, &assessment->smooth,
+    TRY(solver->problem.smooth(solver->problem.context, solver->x, value,
                                wants_gradient ? solver->force : NULL));
     solver->force_is_current |= wants_gradient;
     solver->progress.work += gradient_work(solver);
     return 0;
+}
+
+int first_objective(Solver *solver) {
+    TRY(evaluate_smooth(solver, &solver->progress.objective));
+    return add_regularisers(solver, solver->x, &solver->progress.objective);
+}
+
+static int measure_smooth(Solver *solver, Assessment *assessment) {
+    if (solver->splitting.measure == NULL)
+        return evaluate_smooth(solver, &assessment->smooth);
+    return solver->splitting.measure(solver->problem.context, solver->x, &assessment->smooth,
+                                     &assessment->slack);
 }
 
 /* ‖x − prox_{τF}(x − τ(∇E(x) + K*y))‖ / τ, which is the least ‖r‖ as τ → 0. */
@@ -133,7 +145,8 @@ int assess(Solver *solver, Assessment *assessment) {
         gap += knob("CS", 0.25) * assessment->residual * fmax(progress->distance, moved);
     }
     /* An optimum of zero has no relative error, so the start's objective gives a floor. */
-    const double scale = fmax(fabs(assessment->objective) + solver->unseen_objective, 1e-10 * fabs(progress->start_objective));
+    const double scale = fmax(fabs(assessment->objective) + solver->unseen_objective,
+                              1e-10 * fabs(progress->start_objective));
     assessment->error = gap <= progress->rounding ? 0 : gap / scale;
     solver->progress.work += 1 - gradient_work(solver);
     event_end(&event);

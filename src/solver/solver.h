@@ -114,7 +114,7 @@ int slide(Solver *solver, Sweep sweep);
 
 /* step_lengths.c */
 int choose_first_steps(Solver *solver);
-int rebalance_steps(Solver *solver);
+int rebalance_steps(Solver *solver, double slack);
 /* τ, and its field, from σ and L. */
 int fill_step_condition(Solver *solver);
 
@@ -125,6 +125,8 @@ int watch_lipschitz(Solver *solver);
 /* optimality.c */
 int measure_variation(Solver *solver, Vec x, Vec y, Variation *sums);
 int objective_at(Solver *solver, Vec x, double *objective);
+/* Sets progress.objective, and ∇E with it if the first step needs that. */
+int first_objective(Solver *solver);
 int assess(Solver *solver, Assessment *assessment);
 int update_distance(Solver *solver, const Assessment *assessment);
 int measure_relative_gap(Solver *solver, Vec x);

@@ -99,13 +99,7 @@ static int mean_curvature_bound(const Solver *solver, double *curvature) {
 }
 
 static int apply_sigma(Solver *solver, int64_t iteration, double sigma) {
-    const Epoch epoch = {iteration,
-                         solver->x,
-                         solver->y,
-                         solver->x_anchor,
-                         solver->y_anchor,
-                         iteration - (int64_t)solver->progress.epoch_start,
-                         solver->progress.sigma};
+    const Epoch epoch = {iteration, solver->x, solver->y, solver->x_anchor, solver->y_anchor};
     if (solver->settings.sigma > 0)
         sigma = solver->settings.sigma;
     if (solver->splitting.retune != NULL)
@@ -130,7 +124,7 @@ int choose_first_steps(Solver *solver) {
 
 /* The σ under which the last epoch's moves weigh alike in the step's metric:
  * ‖Δy‖²/σ = ‖Δx‖²/τ, or in a metric that holds σK*K, ‖Δy‖²/σ = σ‖KΔx‖². */
-static int balanced_sigma(Solver *solver, double *sigma) {
+static int balanced_sigma(Solver *solver, double slack, double *sigma) {
     double primal, dual, curvature, coupling;
     TRY(field_separation(solver->x, solver->x_anchor, &primal));
     TRY(field_separation(solver->y, solver->y_anchor, &dual));
@@ -140,6 +134,8 @@ static int balanced_sigma(Solver *solver, double *sigma) {
     if (primal == 0 || dual == 0)
         return 0;
     double ratio = (is_correcting(solver) ? knob("GC", 2) : knob("GAMMA", 1.25)) * dual / primal;
+    const double length = solver->progress.iterations - solver->progress.epoch_start;
+    ratio *= pow(slack * length * solver->progress.tau / (primal * primal), knob("BETA", 0));
     if (solver->space->site_scale != NULL && solver->tau_field != NULL) {
         double scale;
         TRY(VecSum(solver->space->site_scale, &scale));
@@ -150,13 +146,13 @@ static int balanced_sigma(Solver *solver, double *sigma) {
     return 0;
 }
 
-int rebalance_steps(Solver *solver) {
+int rebalance_steps(Solver *solver, double slack) {
     double sigma = solver->progress.sigma, balanced;
     if (solver->last_x != NULL && !solver->settings.paper_preset)
         TRY(estimate_lipschitz(solver));
     if (sigma_is_free(solver)) {
-        TRY(balanced_sigma(solver, &balanced));
-        sigma *= fmin(fmax(sqrt(balanced / sigma), 0.25), 4);
+        TRY(balanced_sigma(solver, slack, &balanced));
+        sigma *= fmin(fmax(pow(balanced / sigma, knob("DAMP", 0.5)), 0.25), 4);
     }
     return apply_sigma(solver, (int64_t)solver->progress.iterations, sigma);
 }

@@ -7,9 +7,9 @@ double knob(const char *name, double fallback);
 static const double SMALL_CORRECTION = 1e-5; /* the paper's η */
 /* Coarse levels speed up the spread of the dual. That is the slow part only where the data term
  * takes less than this share of the step condition. */
-static const double MOST_DATA_SHARE = 0.04;
-/* A correction must beat plain steps by this much, since some of its move is undone. */
-static const double LEAST_GAIN = 1.2;
+static const double MOST_DATA_SHARE = 0.1;
+/* A correction pays if its move for its work is at least this share of a plain step's. */
+static const double LEAST_GAIN = 0.9;
 /* An epoch that leaves more than this share of the error has stalled. */
 static const double STALLED = 0.9;
 
@@ -29,7 +29,7 @@ bool correction_is_due(const Solver *solver) {
     if (corrector->trigger == PDMCC_TRIGGER_PERIODIC)
         return fmod(progress->iterations + 1, corrector->period) == 0;
     if (corrector->trigger == PDMCC_TRIGGER_PROGRESS)
-        return progress->iterations + 1 >= progress->next_correction &&
+        return progress->iterations + 1 >= fmax(progress->next_correction, 2 * corrector->period) &&
                progress->tau * solver->structure.mean_curvature < knob("DOM", MOST_DATA_SHARE) &&
                usable_levels(solver) > 0;
     const bool on_beat =
@@ -38,14 +38,16 @@ bool correction_is_due(const Solver *solver) {
 }
 
 /* Corrections come at the shortest period while they move the iterate further, for their work, than
- * relaxed plain steps do. Each one that does not makes the wait three times longer. */
+ * relaxed plain steps do. One that does not lengthens the wait, the more the less it did. */
 static void weigh_progress(Solver *solver, const Outcome *outcome) {
     const int shortest = solver->corrector->period;
     Progress *progress = &solver->progress;
     const double gain = outcome->theta * outcome->size / (outcome->work * outcome->fine_step);
-    progress->correction_period = gain >= knob("PAY", LEAST_GAIN) * solver->relaxation
-                                      ? shortest
-                                      : 3 * fmax(progress->correction_period, shortest);
+    const double shortfall = fmin(knob("PAY", LEAST_GAIN) * solver->relaxation / gain, 4);
+    progress->correction_period =
+        shortfall <= 1
+            ? shortest
+            : ceil(3 * shortfall * shortfall * fmax(progress->correction_period, shortest));
     progress->next_correction = progress->iterations + progress->correction_period;
     if (knob("VT", 0))
         printf("%g:%.2f/%g/%.0f ", progress->iterations, gain, progress->dropped_levels,
