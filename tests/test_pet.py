@@ -116,7 +116,8 @@ def test_a_disc_comes_back_in_its_place_with_its_activity(solve):
     y, x = (np.indices(image.shape) - 31.5) * 2
     radius = np.hypot(x - 20, y + 30)
     assert image[radius < 11] == pytest.approx(5, rel=0.03) and image[radius > 19].max() < 0.01
-    assert [np.average(axis, weights=image) for axis in (x, y)] == pytest.approx([20, -30], abs=0.05)
+    centroid = [np.average(axis, weights=image) for axis in (x, y)]
+    assert centroid == pytest.approx([20, -30], abs=0.05)
 
 
 def simulated(pdmcc, folder, *options, ranks=1):

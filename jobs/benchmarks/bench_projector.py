@@ -28,7 +28,7 @@ def run(bench: Bench) -> None:
     size = 128 if bench.quick else 512
     problem = bench.simulate("pet", "--size", size, "--views", size, "--bins", size)
     rounds = [[pair_seconds(bench, problem, ranks) for ranks in (1, 2)] for _ in range(ROUNDS)]
-    alone, shared = map(min, zip(*rounds))
+    alone, shared = (min(times[column] for times in rounds) for column in (0, 1))
     _, printed = bench.execute(bench.peer_python("astra-toolbox"),
                                Path(__file__).with_name("peer_astra.py"), size, ROUNDS)
     astra = float(printed.split()[-1])

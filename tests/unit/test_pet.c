@@ -23,11 +23,11 @@ static int set_up(const Layout *layout, Bench *bench) {
     Geometry *geometry = &bench->geometry;
     int ranks;
     TRY(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
-    *bench = (Bench){
-        .geometry = {.scanner = {layout->views, layout->bins, layout->first_angle, layout->arc},
-                     .slice = {layout->rows, layout->columns, layout->pixel_size},
-                     .slices = layout->slices,
-                     .slice_thickness = 1}};
+    *bench = (Bench){.geometry = {.scanner = {layout->views, layout->bins, layout->first_angle,
+                                              layout->arc, NULL},
+                                  .slice = {layout->rows, layout->columns, layout->pixel_size},
+                                  .slices = layout->slices,
+                                  .slice_thickness = 1}};
     TRY(pet_geometry_space_bins(geometry, layout->bin_size,
                                 0.5 * (double)(layout->bins - 1) + layout->offset,
                                 layout->ring_radius));
