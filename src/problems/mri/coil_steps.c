@@ -7,14 +7,13 @@
  * Ax − b is carried along, so an iteration transforms each coil once each way, reports included. */
 #include "problems/mri/coils.h"
 
-#include <stdlib.h>
+#include "decomp/sweep.h"
 #include <string.h>
-#define knob(name, fallback) (getenv(name) ? atof(getenv(name)) : (fallback))
 
 static const char DUAL_NAME[] = "/state/kspace_dual", STEP_KEY[] = "step";
 
-/* ρ/w is this times √(σ/w), within bounds. */
-static const double STEP_FACTOR = 0.6, SHORTEST_STEP = 0.01, LONGEST_STEP = 1;
+/* ρ/w is this times the cube root of σ/w, within bounds: a fit to sweeps over α. */
+static const double STEP_FACTOR = 0.7, SHORTEST_STEP = 0.01, LONGEST_STEP = 1;
 
 static int64_t all_samples(const Coils *coils) {
     return coils->term.scan->coils * coils->count;
@@ -69,8 +68,9 @@ static int pull(void *context, Vec x, Vec out) {
 }
 
 static int primal_step(void *context, double sigma, Vec x, Vec y, Vec x_next) {
-    const Coils *coils = context;
+    Coils *coils = context;
     Space *space = &coils->term.grid->space;
+    coils->term.sigma = sigma;
     TRY(space->ops->adjoint(space, y, x_next));
     TRY(filter_solve(coils->metric, coils->dual_step * coils->term.peak_coverage, sigma, x_next,
                      coils->pull));
@@ -122,16 +122,31 @@ static int measure(void *context, Vec x, double *value, double *slack) {
     return 0;
 }
 
+/* z = w(Ax − b) is right at a solution, and a harmful shove far from one. So a solve starts with
+ * the multiple of it that best cancels K*y, using ⟨A*z, K*y⟩ = ⟨KA*z, y⟩. */
+static int temper_dual(const Coils *coils, Vec y) {
+    const Space *space = &coils->term.grid->space;
+    Variation sums;
+    double size;
+    TRY(space->ops->fused->variation(&coils->term.grid->space, coils->pull, y, &sums));
+    TRY(MPI_Allreduce(MPI_IN_PLACE, &sums.pairing, 1, MPI_DOUBLE, MPI_SUM, space->comm));
+    TRY(VecNorm(coils->pull, NORM_2, &size));
+    const double share = size > 0 ? fmin(fmax(-sums.pairing / size / size, 0), 1) : 0;
+    for (int64_t i = 0; i < all_samples(coils); i++)
+        coils->dual[i] = complex_scaled(share, coils->dual[i]);
+    return VecScale(coils->pull, share);
+}
+
 static int retune(void *context, const Epoch *epoch, double *sigma) {
     Coils *coils = context;
-    const Term *term = &coils->term;
+    Term *term = &coils->term;
+    if (epoch->iteration == 0)
+        TRY(temper_dual(coils, epoch->y));
     TRY(mri_term_sigma(term, epoch, sigma));
     const double stiffness = *sigma * term->grid->space.norm_squared / 8;
     const double share =
-        knob("RF", STEP_FACTOR) *
-        pow(stiffness / (term->mean_sampled_weight * term->peak_coverage), knob("RP", 0.5));
-    coils->dual_step =
-        term->mean_sampled_weight * fmin(fmax(share, SHORTEST_STEP), knob("RMAX", LONGEST_STEP));
+        STEP_FACTOR * cbrt(stiffness / (term->mean_sampled_weight * term->peak_coverage));
+    coils->dual_step = term->mean_sampled_weight * fmin(fmax(share, SHORTEST_STEP), LONGEST_STEP);
     return 0;
 }
 
@@ -163,6 +178,7 @@ int coils_save(void *context, Store *store) {
     StoreBlock block;
     if (coils->metric == NULL)
         return 0;
+    TRY(mri_term_save(context, store));
     TRY(dual_block(coils, &block));
     TRY(store_write(store, DUAL_NAME, &block, coils->dual));
     return store_set_number(store, DUAL_NAME, STEP_KEY, coils->dual_step);
@@ -173,6 +189,7 @@ int coils_restore(void *context, Store *store) {
     StoreBlock block;
     if (!store_has(store, DUAL_NAME))
         return 0;
+    TRY(mri_term_restore(context, store));
     TRY(ensure_state(coils));
     TRY(dual_block(coils, &block));
     (void)store_get_number(store, DUAL_NAME, STEP_KEY, &coils->dual_step);

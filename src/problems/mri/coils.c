@@ -148,8 +148,10 @@ static int start(void *context, Vec x) {
 }
 
 static int coarsen(void *context, Transfer *transfer, PdmccProblem *coarse) {
-    const Term *term = context;
-    return coils_create(term->scan, term, transfer, coarse);
+    Term *term = context;
+    bool wanted;
+    TRY(mri_term_wants_coarse(term, &wanted));
+    return wanted ? coils_create(term->scan, term, transfer, coarse) : 0;
 }
 
 static void release(Term *term) {

@@ -44,8 +44,9 @@ static int start(void *context, Vec x) {
 }
 
 static int primal_step(void *context, double sigma, Vec x, Vec y, Vec x_next) {
-    const Single *single = context;
-    const Term *term = &single->term;
+    Single *single = context;
+    Term *term = &single->term;
+    term->sigma = sigma;
     const double shift =
         term->zero_frequency_weight > 0 ? 0 : MEAN_ANCHOR * sigma * term->grid->space.norm_squared;
     TRY(grid_metric_source(term->grid, sigma, filter_wrap(single->filter), x, y, x_next));
@@ -59,8 +60,11 @@ static int retune(void *context, const Epoch *epoch, double *sigma) {
 }
 
 static int coarsen(void *context, Transfer *transfer, PdmccProblem *coarse) {
+    Term *term = context;
+    bool wanted;
     (void)transfer;
-    return single_create(((const Term *)context)->scan, coarse);
+    TRY(mri_term_wants_coarse(term, &wanted));
+    return wanted ? single_create(term->scan, coarse) : 0;
 }
 
 static void release(Term *term) {

@@ -1,15 +1,12 @@
 /* What the one-coil and the many-coil data terms share. */
 #include "problems/mri/term.h"
-#include "decomp/sweep.h"
 
 #include <stdlib.h>
-#define knob(name, fallback) (getenv(name) ? atof(getenv(name)) : (fallback))
 
 /* The paper has one set of coarse steps for 583x493 and one for 2048x1732. */
 enum { PAPER_LARGE_NODES = 1000000 };
 
-/* σ over α / mean|Kx|, and the most that σ‖K‖² may be over the data term's curvature. */
-static const double SIGMA_FACTOR = 1, STIFFEST = 1e5;
+static const double RELAXATION = 1.8;
 
 int mri_term_create(Scan *scan, size_t bytes, PdmccProblem *problem) {
     Term *term = problem->context = allocate(1, bytes);
@@ -110,24 +107,10 @@ void mri_term_describe(Term *term, PdmccProblem *problem) {
                                 .coarse_tau = {coarse_tau, coarse_tau},
                                 .coarse_sigma = {0.85 * (1 - coarse_tau), 0.75 * (1 - coarse_tau)},
                                 .coarse_model = PDMCC_MODEL_QUADRATIC};
-    term->splitting.relaxation = knob("RELAX", 1.8);
+    term->splitting.relaxation = RELAXATION;
     term->structure.mean_curvature = term->central_weight * term->mean_coverage;
     term->structure.gradient_cost = gradient_cost(term);
     term->structure.destroy_coarse = mri_term_destroy;
     term->structure.splitting = &term->splitting;
     term->structure.paper = &term->paper;
-}
-
-/* One step should carry a dual across its ball where the image has a typical slope. That is free
- * of the data's units, and stiffens as α flattens the image. */
-int mri_term_sigma(const Term *term, const Epoch *epoch, double *sigma) {
-    Space *space = &term->grid->space;
-    Variation sums;
-    TRY(space->ops->fused->variation(space, epoch->x, epoch->y, &sums));
-    TRY(MPI_Allreduce(MPI_IN_PLACE, &sums.variation, 1, MPI_DOUBLE, MPI_SUM, space->comm));
-    const double stiffest =
-        STIFFEST * term->peak_weight * term->peak_coverage / space->norm_squared;
-    const double pull = knob("SF", SIGMA_FACTOR) * term->alpha * (double)space->total_nodes;
-    *sigma = pull < stiffest * sums.variation ? pull / sums.variation : stiffest;
-    return 0;
 }

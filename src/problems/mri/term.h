@@ -17,6 +17,7 @@ typedef struct Term {
     Splitting splitting;
     PaperPreset paper;
     double alpha;
+    double sigma, epoch_start; /* of the latest step, and the iteration of the latest retuning */
 
     double volume; /* the finest level's nodes for each of this one's; it multiplies w */
     double peak_weight, central_weight, mean_sampled_weight, zero_frequency_weight;
@@ -32,8 +33,13 @@ void mri_term_destroy(void *term);
 int mri_term_weights(Term *term, int axes, bool symmetrised, double **weights);
 /* Once the weights and the coverage are known: all that the two kinds tell the solver alike. */
 void mri_term_describe(Term *term, PdmccProblem *problem);
-/* The dual step that suits the image of this epoch. */
-int mri_term_sigma(const Term *term, const Epoch *epoch, double *sigma);
+
+/* balance.c: the dual step for the next epoch, and what a checkpoint keeps for it. */
+int mri_term_sigma(Term *term, const Epoch *epoch, double *sigma);
+int mri_term_save(void *context, Store *store);
+int mri_term_restore(void *context, Store *store);
+/* Whether α is strong enough for a start from a coarser level to pay. */
+int mri_term_wants_coarse(Term *term, bool *wants);
 
 /* zero_filled.c. Coil images F*b, with zeros for what was not sampled. */
 typedef struct ZeroFiller ZeroFiller;
