@@ -42,11 +42,11 @@ def test_limits_stand_until_they_are_given_anew(pdmcc, tmp_path):
     stopped = pdmcc(*SOLVE, "-o", output, "--max-iter", 3, "--boundary", "periodic", status=3)
     assert "pdmcc resume" in stopped.stderr
     pdmcc("resume", output, status=3)
-    assert (attributes(output)["status"], attributes(output)["iterations"]) == ("iteration-limit", 3)
+    assert attributes(output).items() >= {"status": "iteration-limit", "iterations": 3}.items()
     pdmcc("resume", output, "--max-iter", 10**12, "--tol", 0, "--max-time", 0.05, status=3)
     assert attributes(output)["status"] == "time-limit"
     pdmcc("resume", output, "--tol", 1e-3, "--max-time", 0)
-    assert (attributes(output)["status"], attributes(output)["boundary"]) == ("converged", "periodic")
+    assert attributes(output).items() >= {"status": "converged", "boundary": "periodic"}.items()
     finished = output.read_bytes()
     pdmcc("resume", output)
     pdmcc("resume", output, "--tol", 1e-5, "-o", "finer.h5")

@@ -15,7 +15,7 @@ from scipy.optimize import nnls
 from harness import Bench, figure
 
 LENGTHS = (20, 60)
-RUNS = [(2, 0), (4, 0), (4, 1), (8, 0), (16, 1)]  # ranks, and which of a case's two sides
+RUNS = [(2, 0), (4, 1), (8, 0), (16, 1)]  # ranks, and which of a case's two sides
 PREDICTED_RANKS = [64, 256, 1024, 4096]
 LATENCY, BANDWIDTH = 2e-6, 1e9  # assumed, in seconds a message and bytes a second and rank
 # Fixed algorithms give a reduction log2 P messages a rank, and an all-to-all P - 1.
@@ -62,16 +62,16 @@ def problem_file(bench: Bench, case: Case, side: int) -> Path:
 
 
 def traffic(bench: Bench, ranks: int, *arguments: object) -> NDArray[Any]:
-    """The messages and bytes that all ranks sent in a run."""
-    settings = {**MONITORING, "pml_monitoring_filename": "traffic"}
+    """What all ranks sent in a run: messages, then bytes; point to point, then in collectives."""
+    settings: dict[str, object] = {**MONITORING, "pml_monitoring_filename": "traffic"}
     bench.execute("mpirun", "-n", ranks, bench.program, *arguments, "-o", "traffic.h5", "--force",
                   environment={f"OMPI_MCA_{key}": str(value) for key, value in settings.items()})
-    total = np.zeros(2)
+    total = np.zeros((2, 2))
     for rank in range(ranks):
         profile = bench.folder / f"traffic.{rank}.prof"
-        for size, count in re.findall(r"^[EI]\t\d+\t\d+\t(\d+) bytes\t(\d+) msgs",
-                                      profile.read_text(), re.MULTILINE):
-            total += (int(count), int(size))
+        for kind, size, count in re.findall(r"^([EI])\t\d+\t\d+\t(\d+) bytes\t(\d+) msgs",
+                                            profile.read_text(), re.MULTILINE):
+            total[:, "EI".index(kind)] += (int(count), int(size))
         profile.unlink()
     return total
 
@@ -93,17 +93,22 @@ def terms(case: Case, side: int, ranks: int, split: list[int]) -> tuple[list[flo
             [8 * surface, 8 * case.exchanged(side, ranks)])
 
 
-def fit(features: list[list[float]], measured: list[float]) -> tuple[NDArray[Any], float]:
-    """Non-negative coefficients with the least relative error, and the largest such error."""
-    scaled = np.array(features) / np.array(measured)[:, None]
-    coefficients = nnls(scaled, np.ones(len(measured)))[0]
+def fit(features: NDArray[Any], measured: NDArray[Any]) -> tuple[NDArray[Any], float]:
+    """Non-negative coefficients with the least relative error, and the largest such error.
+    Halos, the first term, go point to point; reductions are collectives; FFTW's all-to-alls, the
+    last term, may be either."""
+    totals = measured.sum(axis=1)
+    scaled, count = features / totals[:, None], features.shape[1]
+    coefficients = np.zeros(count)
+    for kind, used in enumerate([[0, count - 1], list(range(1, count))]):
+        coefficients[used] += nnls(scaled[:, used], measured[:, kind] / totals)[0]
     return coefficients, float(np.abs(scaled @ coefficients - 1).max())
 
 
 def fit_case(bench: Bench, case: Case) -> list[tuple[NDArray[Any], float]]:
     """The fit of the messages, then that of the bytes."""
     features, measured = [], []
-    for ranks, which in RUNS[:4] if bench.quick else RUNS:
+    for ranks, which in RUNS[:3] if bench.quick else RUNS:
         solve = [case.modality, problem_file(bench, case, case.sides[which]), *case.options,
                  "--alpha", 0.5, "--tol", 0]
         plan = bench.pdmcc(*solve, "--dry-run", "--ranks", ranks, ranks=1)[1]
@@ -111,7 +116,7 @@ def fit_case(bench: Bench, case: Case) -> list[tuple[NDArray[Any], float]]:
         short, long = (traffic(bench, ranks, *solve, "--max-iter", length) for length in LENGTHS)
         features.append(terms(case, case.sides[which], ranks, split))
         measured.append((long - short) / (LENGTHS[1] - LENGTHS[0]))
-    return [fit([row[kind] for row in features], [row[kind] for row in measured])
+    return [fit(np.array([row[kind] for row in features]), np.array(measured)[:, kind])
             for kind in range(2)]
 
 

@@ -43,7 +43,8 @@ def measure(bench: Bench, modality: str, problem: Path, ranks: int) -> tuple[flo
     return (seconds[-1] - seconds[0]) / ITERATIONS, peak
 
 
-def rows_for(bench: Bench, modality: str, shape: list[int], counts: list[int]) -> list[list[object]]:
+def rows_for(bench: Bench, modality: str, shape: list[int],
+             counts: list[int]) -> list[list[object]]:
     size, pixels = "x".join(map(str, shape)), math.prod(shape)
     problem = bench.simulate(modality, "--size", size)
     runs = {ranks: measure(bench, modality, problem, ranks) for ranks in counts}

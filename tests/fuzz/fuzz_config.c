@@ -9,8 +9,9 @@ static const OptionSpec other_kinds[] = {{"background", TAKES_INPUT_OR_NUMBER, "
                                          {0}};
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
-    const OptionSpec *const tables[] = {solve_options,    limit_options, method_options, file_options,
-                                        simulate_options, other_kinds,   NULL};
+    const OptionSpec *const tables[] = {solve_options, limit_options,    method_options,
+                                        file_options,  simulate_options, other_kinds,
+                                        NULL};
     Options *options = NULL;
     if (options_create(tables, &options) == 0 &&
         config_parse(options, "fuzz.cfg", (const char *)bytes, length) == 0) {
