@@ -52,7 +52,7 @@ void choose_coarse_steps(const Solver *solver) {
         const double coarse_sigma = sigma * sqrt(norm_squared / level->space->norm_squared);
         const double curvature = fmax(1 / progress->tau - sigma * norm_squared, mean);
         level->gain = 1;
-        level->stiffness = corrector->model == PDMCC_MODEL_QUADRATIC ? volume * mean : 0;
+        level->stiffness = corrector->model == PDMCC_MODEL_QUADRATIC ? volume * (mean + knob("HL", 1) * (curvature - mean)) : 0;
         level->tau =
             share * STRICTNESS / (volume * curvature + coarse_sigma * level->space->norm_squared);
         level->sigma = share * coarse_sigma;

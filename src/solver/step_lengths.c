@@ -135,7 +135,7 @@ static int balanced_sigma(Solver *solver, double slack, double *sigma) {
         return 0;
     double ratio = (is_correcting(solver) ? knob("GC", 2) : knob("GAMMA", 1.25)) * dual / primal;
     const double length = solver->progress.iterations - solver->progress.epoch_start;
-    ratio *= pow(slack * length * solver->progress.tau / (primal * primal), knob("BETA", 0));
+    if (*sigma * coupling < knob("LOW", 8) * curvature) ratio *= fmax(1, pow(slack * length * solver->progress.tau / (primal * primal), knob("BETA", 0.25)));
     if (solver->space->site_scale != NULL && solver->tau_field != NULL) {
         double scale;
         TRY(VecSum(solver->space->site_scale, &scale));
@@ -153,6 +153,10 @@ int rebalance_steps(Solver *solver, double slack) {
     if (sigma_is_free(solver)) {
         TRY(balanced_sigma(solver, slack, &balanced));
         sigma *= fmin(fmax(pow(balanced / sigma, knob("DAMP", 0.5)), 0.25), 4);
+ double curvature, coupling;
+    TRY(mean_curvature_bound(solver, &curvature));
+    TRY(mean_coupling(solver, &coupling));
+    if (!solver->split) sigma = fmax(sigma, 0.03 * curvature / coupling);
     }
     return apply_sigma(solver, (int64_t)solver->progress.iterations, sigma);
 }
