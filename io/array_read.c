@@ -81,7 +81,7 @@ static int read_in_pieces(Array *array, const Block *block, const int64_t *strid
     const int64_t most = array->piece_values > 0 ? array->piece_values : PIECE_VALUES;
     int64_t extent[STORED_MAX_AXES], pieces[STORED_MAX_AXES], volume = 1;
     for (int s = rank - 1; s >= 0; s--) {
-        extent[s] = PetscMin(block->count[s], most / volume);
+        extent[s] = PetscMax(1, PetscMin(block->count[s], most / volume));
         pieces[s] = (block->count[s] + extent[s] - 1) / extent[s];
         volume *= extent[s];
     }

@@ -1,5 +1,6 @@
 /* MATLAB's formats up to -v7, through libmatio. Version 7.3 is HDF5, and is read as such. */
 #include "io/array_format.h"
+#include "io/matlab_chain.h"
 #include "io/path.h"
 
 #include <matio.h>
@@ -7,16 +8,16 @@
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-#include <unistd.h>
+#include <sys/stat.h>
 
 /* Each read of a compressed variable starts again from its beginning, so a small variable is kept
  * whole and a large one is read in large pieces. */
-enum { WHOLE_BYTES = 1 << 26, PIECE_VALUES = 1 << 22, HEADER_BYTES = 128, MAX_DEPTH = 4 };
+enum { WHOLE_BYTES = 1 << 26, PIECE_VALUES = 1 << 22, MAX_DEPTH = 4 };
 
 typedef struct {
     mat_t *file;
     matvar_t *top, *variable; /* the same, unless the variable is a field of a struct */
-    bool whole;
+    bool whole, verified;
 } Matlab;
 
 /* libmatio reports some damage only to its log. */
@@ -33,25 +34,6 @@ static int damaged(const Array *array) {
 
 static bool recognise(const Head *head) {
     return strncmp(head->bytes, "MATLAB 5.0", 10) == 0 || path_has_extension(head->path, ".mat");
-}
-
-/* A version 5 file is a chain of elements, each after a tag that gives its type and length. */
-static int check_chain(const Array *array, int descriptor, int64_t size) {
-    char order[2];
-    TRY(file_read(array->path, descriptor, HEADER_BYTES - 2, 2, order));
-    const Element word = {ELEMENT_UNSIGNED, 4, false, (order[0] == 'M') != host_is_big_endian()};
-    for (int64_t at = HEADER_BYTES; at < size;) {
-        char bytes[8];
-        double tag[2];
-        TRY(file_read(array->path, descriptor, at, sizeof bytes, bytes));
-        element_convert(word, bytes, 2, tag);
-        at += (int64_t)sizeof bytes + (int64_t)tag[1];
-        if (at > size)
-            return BAD_INPUT("%s: is truncated", array->path);
-        if (tag[0] != MAT_T_MATRIX && tag[0] != MAT_T_COMPRESSED)
-            return damaged(array);
-    }
-    return 0;
 }
 
 static bool element_of(const matvar_t *variable, Element *element) {
@@ -170,16 +152,14 @@ static int open_matlab(Array *array, const char *role) {
     if (matlab->file == NULL || Mat_GetVersion(matlab->file) == MAT_FT_MAT73)
         return BAD_INPUT("%s: is damaged, or not a binary MATLAB file (Octave needs save -v7)",
                          array->path);
-    int descriptor;
-    int64_t size;
-    TRY(file_open(array->path, &descriptor, &size));
-    const bool chained = Mat_GetVersion(matlab->file) == MAT_FT_MAT5;
-    const int status = chained ? check_chain(array, descriptor, size) : 0;
-    close(descriptor);
-    TRY(status);
+    struct stat file;
+    if (stat(array->path, &file) != 0)
+        return damaged(array);
+    if (Mat_GetVersion(matlab->file) == MAT_FT_MAT5)
+        TRY(matlab_check_chain(array->path, -1));
     TRY(choose_variable(array, matlab->file, role));
     TRY(fetch(array, matlab, false));
-    return describe(array, matlab, size);
+    return describe(array, matlab, file.st_size);
 }
 
 /* MATLAB keeps real and imaginary parts apart. */
@@ -221,9 +201,27 @@ static int read_from_whole(Array *array, Matlab *matlab, const Block *block, dou
     return 0;
 }
 
+static int verify_checksum(const Array *array, Matlab *matlab) {
+    matlab->verified = true;
+    if (matlab->top->compression == MAT_COMPRESSION_NONE)
+        return 0;
+    Mat_Rewind(matlab->file);
+    for (int64_t place = 0;; place++) {
+        matvar_t *next = Mat_VarReadNextInfo(matlab->file);
+        if (next == NULL)
+            return damaged(array);
+        const bool found = next->name != NULL && strcmp(next->name, matlab->top->name) == 0;
+        Mat_VarFree(next);
+        if (found)
+            return matlab_check_chain(array->path, place);
+    }
+}
+
 static int read_matlab(Array *array, const Block *block, double *values) {
     Matlab *matlab = array->state;
     complained = false;
+    if (!matlab->verified)
+        TRY(verify_checksum(array, matlab));
     if (matlab->whole)
         return read_from_whole(array, matlab, block, values);
     const Element element = array->stored.element;

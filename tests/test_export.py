@@ -156,7 +156,7 @@ def read_grid_xdmf(path):
     item = ElementTree.parse(path).find(".//Attribute[@Name='image']/DataItem")
     shape = [int(size) for size in item.get("Dimensions").split()]
     if item.get("Format") == "Binary":
-        return np.fromfile(item.text, "f8", np.prod(shape), offset=int(item.get("Seek"))).reshape(shape)
+        return np.memmap(item.text, "f8", "r", int(item.get("Seek")), tuple(shape))
     name, dataset = item.text.split(":")
     with h5py.File(name) as file:
         return file[dataset][...].reshape(shape)

@@ -101,6 +101,13 @@ def test_matlab_variable_too_large_to_keep(read, compressed):
     assert np.array_equal(read("a.mat", "--slice", "x=200"), array[:, :, 200])
 
 
+def test_matlab_checksum(refused, tmp_path):
+    scipy.io.savemat("a.mat", {"first": 1, "a": VOLUME}, do_compression=True)
+    whole = (tmp_path / "a.mat").read_bytes()
+    (tmp_path / "a.mat").write_bytes(whole[:-1] + bytes([whole[-1] ^ 1]))
+    assert "damaged" in refused("export", "a.mat", "-o", "out.npy")
+
+
 def test_offsets_beyond_32_bits(read):
     array = np.lib.format.open_memmap("a.npy", "w+", "u1", (1 << 20, 70, 90))
     array[-1] = plane = numbers(70, 90, dtype="u1")
@@ -170,7 +177,8 @@ def test_interlaced_png(read, tmp_path):
 
 
 def test_voxel_sizes_and_scaling(read, describe):
-    image = nibabel.Nifti1Image(VOLUME.T, np.diag([1, 2, 3, 1]), nibabel.Nifti1Header(endianness=">"))
+    header = nibabel.Nifti1Header(endianness=">")
+    image = nibabel.Nifti1Image(VOLUME.T, np.diag([1, 2, 3, 1]), header)
     image.set_data_dtype("i2")
     nibabel.save(image, "a.nii")
     assert np.allclose(read("a.nii"), nibabel.load("a.nii").get_fdata().T, rtol=1e-12)

@@ -75,8 +75,8 @@ def test_interfile_refusals(refused, header, cause):
 
 def generate(*options):
     Path("scan.h5").unlink(missing_ok=True)  # the generator would append to it
-    subprocess.run(["ismrmrd_generate_cartesian_shepp_logan", "-m", "32", "-c", "3", "-o", "scan.h5",
-                    *options], check=True, capture_output=True)
+    subprocess.run(["ismrmrd_generate_cartesian_shepp_logan", "-m", "32", "-c", "3", "-o",
+                    "scan.h5", *options], check=True, capture_output=True)
 
 
 def to_image(kspace):

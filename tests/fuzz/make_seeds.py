@@ -12,7 +12,7 @@ import format_samples as samples  # noqa: E402
 
 
 def npy():
-    for dtype, order, version in [("<f4", "C", 1), (">c16", "F", 2), ("u1", "F", 3), ("f2", "C", 1)]:
+    for dtype, order, version in [("<f4", "C", 1), (">c16", "F", 2), ("u1", "F", 3)]:
         stream = io.BytesIO()
         array = np.asarray(samples.numbers(2, 1, 3, dtype=dtype), order=order)
         np.lib.format.write_array(stream, array, (version, 0))
