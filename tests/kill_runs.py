@@ -33,6 +33,9 @@ def kill_and_resume(folder, modality, chance, during_write):
     with running(folder, *solve, "-o", output, "--max-iter", 10**9, "--checkpoint-every", 0.002,
                  ranks=ranks) as job:
         await_condition(output.exists, job)
+        for _ in range(chance.randint(1, 5)):  # checkpoints, however slow the machine
+            written = output.stat().st_mtime_ns
+            await_condition(lambda: output.stat().st_mtime_ns != written, job)
         time.sleep(chance.uniform(0, 0.1))
         if during_write:
             await_condition(lambda: is_writing(folder), job)

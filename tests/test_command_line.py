@@ -60,7 +60,7 @@ def test_bad_input_gets_one_message_and_leaves_nothing(refused, tmp_path, image,
     (["denoise", "-o", "out.h5"], "IMAGE"),
     (SOLVE, "-o"),
     ([*SOLVE, "-o", ".", "--force"], "folder"),
-    ([*SOLVE, "-o", "image.npy", "--force"], "is an input"),
+    ([*SOLVE, "-o", "out.png"], "pdmcc export"),
     ([*SOLVE, "-o", "out.h5", "--gap-target", 0.1], "--reference-solution"),
     (["resume", "image.npy"], "not an HDF5 file"),
 ])
@@ -75,6 +75,11 @@ def test_an_output_is_replaced_only_by_force_and_through_its_link(pdmcc, refused
     assert (tmp_path / "kept.h5").read_text() == "earlier work"
     assert pdmcc(*SOLVE, "-o", "out.h5", "--force", "--quiet").stdout == ""
     assert attributes(tmp_path / "kept.h5")["status"] == "converged"
+
+
+def test_an_input_is_never_replaced(refused, tmp_path):
+    (tmp_path / "link.h5").symlink_to("image.npy")
+    assert "is an input" in refused(*SOLVE, "-o", "link.h5", "--force")
 
 
 def test_an_error_on_one_rank_alone_ends_all(tmp_path):

@@ -113,6 +113,8 @@ static int simulate(MPI_Comm comm, const Modality *modality, const Options *opti
 static int run(MPI_Comm comm, const Usage *usage, const Options *options) {
     log_set_quiet(option_given(options, "quiet"));
     const bool resumes = strcmp(usage->name, "resume") == 0; /* which checks for itself */
+    if (usage->modality != NULL || resumes)
+        TRY(output_check_name(option_text(options, "output")));
     if (options_find(options, "output") != NULL && !resumes && !option_given(options, "dry-run"))
         TRY(output_check(comm, options, option_text(options, "output"),
                          option_given(options, "force")));

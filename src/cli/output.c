@@ -2,6 +2,7 @@
 #include "cli/output.h"
 
 #include "cli/inputs.h"
+#include "io/path.h"
 #include "io/store_file.h"
 
 #include <errno.h>
@@ -13,6 +14,17 @@ bool same_file(const char *path, const char *other) {
     struct stat a, b;
     return stat(path, &a) == 0 && stat(other, &b) == 0 && a.st_dev == b.st_dev &&
            a.st_ino == b.st_ino;
+}
+
+int output_check_name(const char *path) {
+    static const char *const others[] = {".png", ".tif", ".tiff", ".npy", ".cfl",
+                                         ".nii", ".gz",  ".mat",  ".xdmf"};
+    for (size_t i = 0; path != NULL && i < sizeof others / sizeof *others; i++)
+        if (path_has_extension(path, others[i]))
+            return BAD_INPUT("%s: the output is an HDF5 file, so name it NAME.h5; 'pdmcc export' "
+                             "converts it",
+                             path);
+    return 0;
 }
 
 static int check_existing(const Options *options, const char *path, bool may_replace) {
