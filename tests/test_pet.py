@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import h5py
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from support import conic, emission
 
@@ -72,6 +73,7 @@ def test_every_method_finds_the_optimum(solve, method, background):
     result = solve(problem.counts, *problem.options, *EVEN_BINS, "--background", problem.background,
                    "--method", *method.split(), "--tol", 1e-7, "--max-iter", 10**6)
     assert_optimal(result, problem)
+    assert ("dualised" in result.warnings) == (background == 0 and method != "auto")
 
 
 @pytest.mark.parametrize("axes, ranks, boundary", [("zvb", 1, "neumann"), ("vzb", 2, "periodic")])
@@ -220,6 +222,7 @@ ONES = np.ones((6, 8))
     ([ONES, "--axes", "yx"], "--axes"),
     ([ONES, "--factors", ONES.T], "shape"),
     ([ONES, "--factors", 0 * ONES], "no bin sees"),
+    ([ONES, "--factors", 1e-200 * ONES], "out of range"),
     ([ONES, "--centre", 100], "no bin sees"),
     ([ONES, "--background", -ONES], "48 negative"),
     ([ONES, "--attenuation", ONES], "8x8"),
@@ -260,3 +263,18 @@ def test_an_interfile_stack_brings_its_geometry(solve, refused, data):
     assert image.shape == (27, 75, 75)
     cylinder = image[8:20, 34:46, 36:52]  # uniform, if the views and bins are read rightly
     assert cylinder.std() < 0.03 * cylinder.mean()
+
+
+def test_an_interfile_attenuation_image_is_per_cm(solve, data):
+    folder = data / "pet" / "thorax_phantom"
+    activity, mu = (np.fromfile(folder / name, "<f4").reshape(155, 155).astype(float)
+                    for name in ("emission.v", "CTAC.v"))
+
+    def line_integrals(image):  # in mm
+        return 3.129 * np.array([ndimage.rotate(image, angle, reshape=False, order=1).sum(axis=0)
+                                 for angle in np.arange(0, 180, 2)])
+
+    counts = line_integrals(activity) * np.exp(-line_integrals(mu) / 10)
+    image = solve(counts, "--bin-size", 3.129, "--attenuation", folder / "CTAC.hv").image
+    assert np.linalg.norm(image - activity) < 0.15 * np.linalg.norm(activity)
+    assert image.sum() == pytest.approx(activity.sum(), rel=0.01)

@@ -175,6 +175,8 @@ int pet_geometry_read(MPI_Comm comm, const Options *options, Array *sinogram, Ge
     *geometry = (Geometry){.periodic = boundary != NULL && strcmp(boundary, "periodic") == 0};
     TRY(array_arrange(sinogram, option_text(options, "axes"), "vb|zvb", "zvb"));
     TRY(read_scanner(comm, &from, geometry, &bin_size));
+    geometry->has_bin_size =
+        option_given(options, "bin-positions") || !isnan(number(&from, "bin-size", NAN));
     TRY(read_slice(&from, bin_size, geometry));
     geometry->slices = info->shape[AXIS_Z];
     const double thickness =

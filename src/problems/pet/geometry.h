@@ -14,6 +14,7 @@ typedef struct {
     int64_t slices;
     double slice_thickness;
     bool periodic;
+    bool has_bin_size; /* from an option or the file, rather than by default */
 } Geometry;
 
 /* Collective. Leaves the sinogram arranged as (z, v, b), and reads no counts. */

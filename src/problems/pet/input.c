@@ -139,6 +139,11 @@ static int attenuation_slice(const Reader *reader, const ArrayInfo *info, Slice 
     if (fabs(spacing[AXIS_Y] - spacing[AXIS_X]) > 1e-4 * spacing[AXIS_X])
         return BAD_INPUT("%s: its pixels are %g by %g mm; resample it to square ones", info->name,
                          spacing[AXIS_Y], spacing[AXIS_X]);
+    if (slice->pixel_size > 0 && !geometry->has_bin_size)
+        log_warning(reader->scan->comm,
+                    "%s: its pixels are %g mm, but the bins' size is not known and is taken as 1 "
+                    "mm; give --bin-size",
+                    info->name, slice->pixel_size);
     if (slice->pixel_size > 0)
         return 0;
     slice->pixel_size = geometry->slice.pixel_size;
@@ -218,6 +223,11 @@ int pet_scan_read(Scan *scan, const Options *options, const Geometry *geometry, 
     if (scan->sensitivity == 0)
         return BAD_INPUT("%s: no bin sees the image; check --centre, --pixel-size and --factors",
                          name);
+    if (scan->level > LARGEST_VALUE || (scan->level > 0 && scan->level < 1 / LARGEST_VALUE))
+        return BAD_INPUT(
+            "%s: its counts need an activity near %.1g, which is out of range; rescale "
+            "the counts or --factors",
+            name, scan->level);
     if (scan->left_out > 0)
         log_warning(scan->comm,
                     "%s: the counts in %.0f %s are left out, because no pixel and no background "

@@ -1,4 +1,5 @@
 /* pdmcc pet: min Σ m − b + b log(b/m) + α TV(x) over x ≥ 0, with m = factors ⊙ Ax + background. */
+#include "base/log.h"
 #include "problems/pet/poisson.h"
 #include "problems/pet/simulate.h"
 
@@ -91,6 +92,17 @@ static void describe(const Pet *pet, Instance *instance) {
                    (long long)geometry->scanner.bins, pet->term.scan.total_counts);
 }
 
+static void warn_of_splitting(const Scan *scan, const Options *options) {
+    const bool asks_for_forward_steps =
+        option_choice(options, "method") > PDMCC_AUTO || option_given(options, "preset") ||
+        option_given(options, "tau") || option_given(options, "no-splitting");
+    if (scan->lacks_background && asks_for_forward_steps)
+        log_warning(
+            scan->comm,
+            "some bins have counts but no background, so no forward step is safe: the Poisson term "
+            "is dualised, with automatic steps and no coarse corrections; see --background");
+}
+
 static int load_from(MPI_Comm comm, const Options *options, Array *sinogram, Instance *instance) {
     Pet *pet = instance->problem.context;
     const Geometry *geometry = &pet->geometry;
@@ -106,6 +118,7 @@ static int load_from(MPI_Comm comm, const Options *options, Array *sinogram, Ins
     TRY(pet_scan_read(&term->scan, options, geometry, sinogram, term->splitting.curvature));
     TRY(choose_alpha(&term->scan, options, sinogram, instance));
     pet_poisson_pose(term, &instance->problem);
+    warn_of_splitting(&term->scan, options);
     describe(pet, instance);
     return 0;
 }

@@ -221,14 +221,18 @@ VECTORISED static void backproject_group(const Radon *radon, const Family *famil
                             sources + line * GROUP, members, family->width - j);
 }
 
-/* to[line][j] = from[j][line], or that added to it, in squares that stay in the cache. */
-INLINE void transpose(double *to, int64_t to_pitch, const double *from, int64_t from_pitch,
-                      int64_t lines, int64_t width, bool add) {
-    for (int64_t first = 0; first < width; first += 8)
-        for (int64_t line = 0; line < lines; line++)
-            for (int64_t j = first; j < PetscMin(first + 8, width); j++)
-                to[line * to_pitch + j] =
-                    from[j * from_pitch + line] + (add ? to[line * to_pitch + j] : 0);
+/* Copies the rectangle into the lines of its columns, or adds those to it. Its own pitch may be a
+ * power of two, so only as many of its rows are open at once as fill a cache line of a column. */
+INLINE void transpose(const Family *columns, double *lines, const double *from, double *to) {
+    enum { ROWS = 8 };
+    for (int64_t first = 0; first < columns->width; first += ROWS)
+        for (int64_t column = 0; column < columns->lines; column++)
+            for (int64_t row = first; row < PetscMin(first + ROWS, columns->width); row++) {
+                if (from != NULL)
+                    lines[column * columns->pitch + row] = from[row * columns->lines + column];
+                else
+                    to[row * columns->lines + column] += lines[column * columns->pitch + row];
+            }
 }
 
 static void load_lines(Radon *radon, const Family *family, bool transposed, const double *pixels) {
@@ -242,7 +246,7 @@ static void load_lines(Radon *radon, const Family *family, bool transposed, cons
                (size_t)family->pitch * sizeof *lines - line_bytes);
     }
     if (transposed)
-        transpose(lines, family->pitch, pixels, family->lines, family->lines, family->width, false);
+        transpose(family, lines, pixels, NULL);
 }
 
 static void project_family(Radon *radon, const Family *family, double *shadows) {
@@ -281,11 +285,11 @@ static void backproject_family(Radon *radon, const Family *family, const double 
 
 void radon_adjoint(Radon *radon, const double *shadows, double *pixels) {
     const Family *rows = &radon->families[0], *columns = &radon->families[1];
-    const double *lines = radon->lines + MARGIN;
+    double *lines = radon->lines + MARGIN;
     backproject_family(radon, rows, shadows);
     for (int64_t row = 0; row < rows->lines; row++)
         memcpy(pixels + row * rows->width, lines + row * rows->pitch,
                (size_t)rows->width * sizeof *pixels);
     backproject_family(radon, columns, shadows);
-    transpose(pixels, rows->width, lines, columns->pitch, rows->lines, rows->width, true);
+    transpose(columns, lines, NULL, pixels);
 }
