@@ -175,7 +175,7 @@ def test_xdmf_of_grids(pdmcc):
 
 
 def test_mesh_results(pdmcc, read, describe):
-    pdmcc("simulate", "eit", "-o", "problem.h5")
+    pdmcc("simulate", "eit", "--size", 1000, "-o", "problem.h5")
     for name in " <é> & 'a'", "12:30":
         pdmcc("eit", "problem.h5", "--tol", 0, "--max-iter", 1, "-o", f"{name}.h5")
         mesh = meshio.read(f"{name}.xdmf")
