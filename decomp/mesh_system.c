@@ -69,8 +69,12 @@ static int choose_cholesky(MeshSystem *system, PC pc, const char *prefix) {
     }
     TRY(PCSetType(pc, PCCHOLESKY));
     TRY(PCFactorSetMatSolverType(pc, cholmod ? MATSOLVERCHOLMOD : MATSOLVERMUMPS));
-    /* The supernodes of a plane mesh are too small to repay their threads and BLAS calls. */
-    return cholmod ? suggest_option(prefix, "mat_cholmod_factor", "simplicial") : 0;
+    if (!cholmod)
+        return 0;
+    /* The third ordering is nested dissection, which halves the work on a plane mesh. Its
+     * supernodes are too small to repay the threads that CHOLMOD starts for them. */
+    TRY(suggest_option(prefix, "mat_cholmod_nmethods", "3"));
+    return suggest_option(prefix, "mat_cholmod_factor", "simplicial");
 }
 
 static int choose_multigrid(MeshSystem *system, PC pc) {
