@@ -8,7 +8,6 @@
 #include "solver/pointwise.h"
 
 #include <math.h>
-double knob(const char *name, double fallback);
 
 static const double STRICTNESS = 0.99;
 
@@ -20,8 +19,9 @@ static void choose_paper_steps(const Solver *solver, Level *level) {
     const int variant = corrector->ergodic ? 0 : 1;
     const bool is_grid = solver->space->ops->fused != NULL;
     level->gain = is_grid ? sqrt(solver->space->norm_squared / level->space->norm_squared) : 1;
-    level->gain *= knob("GAIN", 1);
-    level->stiffness = corrector->model == PDMCC_MODEL_QUADRATIC ? knob("STIFF", 1) : 0;
+
+    level->stiffness =
+        corrector->model == PDMCC_MODEL_QUADRATIC ? fmin(1, solver->progress.lipschitz) : 0;
     level->tau = preset->coarse_tau[variant];
     if (preset->lipschitz == 0)
         level->tau /= solver->progress.lipschitz;
@@ -30,7 +30,8 @@ static void choose_paper_steps(const Solver *solver, Level *level) {
 }
 
 /* A step on each level moves a wave by the same number of its cells. Without feedback nothing
- * turns the wave back, so the m steps share the length of about one. */
+ * turns the wave back, so the m steps share the length of one. The quadratic model takes the
+ * largest curvature, since with less the levels together can overshoot. */
 void choose_coarse_steps(const Solver *solver) {
     const Corrector *corrector = solver->corrector;
     if (solver->settings.paper_preset) {
@@ -39,20 +40,21 @@ void choose_coarse_steps(const Solver *solver) {
     }
     const Progress *progress = &solver->progress;
     const double norm_squared = solver->space->norm_squared;
-    const double mean = solver->structure.mean_curvature;
-    /* With steps that differ from node to node, the scalar σ that fits their mean τ. */
-    const double bound = progress->lipschitz > 0 ? progress->lipschitz : mean;
+    /* Where steps differ from node to node, the scalar steps that fit their mean τ. */
+    const double curvature = progress->lipschitz > 0
+                                 ? progress->lipschitz
+                                 : 1 / progress->tau - progress->sigma * norm_squared;
     const double sigma = solver->tau_field != NULL && solver->space->coupling != NULL
-                             ? fmax(1 / progress->tau - bound, 1e-3 * bound) / norm_squared
+                             ? fmax(1 / progress->tau - curvature, 1e-3 * curvature) / norm_squared
                              : progress->sigma;
     const double share = corrector->ergodic ? 1 : 1.0 / corrector->steps;
     double volume = 1;
     for (Level *level = corrector->coarse; level != NULL; level = level->coarser) {
         volume *= transfer_volume(level->transfer);
         const double coarse_sigma = sigma * sqrt(norm_squared / level->space->norm_squared);
-        const double curvature = fmax(1 / progress->tau - sigma * norm_squared, mean);
+
         level->gain = 1;
-        level->stiffness = corrector->model == PDMCC_MODEL_QUADRATIC ? volume * (mean + knob("HL", 1) * (curvature - mean)) : 0;
+        level->stiffness = corrector->model == PDMCC_MODEL_QUADRATIC ? volume * curvature : 0;
         level->tau =
             share * STRICTNESS / (volume * curvature + coarse_sigma * level->space->norm_squared);
         level->sigma = share * coarse_sigma;

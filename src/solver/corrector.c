@@ -3,8 +3,6 @@
 
 #include <stdlib.h>
 
-/* Coarse levels do not see edges, and with more levels than this their corrections overshoot. */
-enum { MOST_LEVELS = 4 };
 enum { SWITCHING_PERIOD = 100 }; /* the paper's n */
 
 static bool wants_corrections(const Solver *solver) {
@@ -18,7 +16,7 @@ static bool wants_corrections(const Solver *solver) {
 static PdmccCoarseModel default_model(const Solver *solver) {
     if (solver->settings.paper_preset && preset_of(solver)->coarse_model != PDMCC_MODEL_DEFAULT)
         return preset_of(solver)->coarse_model;
-    return solver->structure.mean_curvature > 0 ? PDMCC_MODEL_QUADRATIC : PDMCC_MODEL_LINEARISED;
+    return PDMCC_MODEL_QUADRATIC;
 }
 
 static void settle_defaults(const Solver *solver, Corrector *corrector) {

@@ -10,7 +10,6 @@
 #include "solver/pointwise.h"
 
 #include <math.h>
-double knob(const char *name, double fallback);
 
 enum { MOST_TRIALS = 60 };
 static const double ARMIJO = 1e-4; /* κ */
@@ -112,7 +111,7 @@ static double longest_theta(const Solver *solver) {
     if (!solver->settings.paper_preset)
         return 1;
     if (has_paper_units(solver)) /* its stencil sums, down and up, where it should average */
-        return knob("THM", 1) * pow(0.25, solver->space->dimension);
+        return pow(0.25, solver->space->dimension);
     /* On smooth modes d is a gradient step of length c/L. After a fine step of τ, the two together
      * are stable if (c − 1)(1 − τL) < 1. */
     const double steps = corrector->ergodic ? (corrector->steps + 1) / 2.0 : corrector->steps;

@@ -6,9 +6,12 @@
 #include "solver/solver.h"
 
 #include <math.h>
-double knob(const char *name, double fallback);
 
 enum { FIRST_EPOCH = 5 };
+/* An epoch's length over the iterations before it. */
+static const double EPOCH_GROWTH = 0.25, SPLIT_EPOCH_GROWTH = 0.4;
+/* See tolerance_now. */
+static const double PATIENCE = 300, MOST_LENIENCE = 15;
 
 static void read_clock(Solver *solver) {
     solver->progress.seconds = MPI_Wtime() - solver->clock_origin;
@@ -52,7 +55,7 @@ static int roll_back(Solver *solver) {
 static int begin_epoch(Solver *solver) {
     Progress *progress = &solver->progress;
     const double age = progress->iterations - progress->model_start;
-    const double growth = knob("EPOCH", solver->split ? 0.4 : 0.25);
+    const double growth = solver->split ? SPLIT_EPOCH_GROWTH : EPOCH_GROWTH;
     progress->epoch_start = progress->iterations;
     progress->next_epoch = progress->iterations + fmax(FIRST_EPOCH, floor(growth * age));
     TRY(VecCopy(solver->x, solver->x_anchor));
@@ -90,10 +93,10 @@ static int renew_model(Solver *solver) {
 /* A coarse problem that is soon nearly solved has no slow modes for its level to remove, so it is
  * left early; one that takes long is solved in full. */
 static double tolerance_now(const Solver *solver) {
-    const double patience = knob("PAT", 300) / fmax(solver->progress.iterations, FIRST_EPOCH);
+    const double patience = PATIENCE / fmax(solver->progress.iterations, FIRST_EPOCH);
     if (!solver->is_start || solver->split)
         return solver->settings.tolerance;
-    return solver->settings.tolerance * fmin(fmax(patience * patience, 1), knob("PCAP", 15));
+    return solver->settings.tolerance * fmin(fmax(patience * patience, 1), MOST_LENIENCE);
 }
 
 static int publish(Solver *solver) {

@@ -11,7 +11,9 @@
 
 #include <float.h>
 #include <math.h>
-double knob(const char *name, double fallback);
+
+/* ⟨r, x − x̂⟩ over ‖r‖‖x − x̂‖: the residual is rough and the error smooth, so this is below 1. */
+static const double ALIGNMENT = 0.4;
 
 static int unfused_variation(Solver *solver, Vec x, Vec y, Variation *sums) {
     Space *space = solver->space;
@@ -142,7 +144,7 @@ int assess(Solver *solver, Assessment *assessment) {
     } else {
         double moved;
         TRY(field_separation(solver->x, solver->x_anchor, &moved));
-        gap += knob("CS", 0.25) * assessment->residual * fmax(progress->distance, moved);
+        gap += ALIGNMENT * assessment->residual * fmax(progress->distance, moved);
     }
     /* An optimum of zero has no relative error, so the start's objective gives a floor. */
     const double scale = fmax(fabs(assessment->objective) + solver->unseen_objective,

@@ -6,6 +6,11 @@
 #include "solver/state.h"
 #include "solver/structure.h"
 
+/* Coarse levels do not see edges, and with more levels than this their corrections overshoot. */
+enum { MOST_LEVELS = 4 };
+/* A problem smaller than this gains less from a coarse start than it costs to set up. */
+enum { FEWEST_START_NODES = 4096 };
+
 /* Every number that outlives an iteration. All are doubles, so one table saves them all. */
 typedef struct {
     double iterations, seconds, work;

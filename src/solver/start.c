@@ -3,10 +3,9 @@
 #include "solver/solver.h"
 
 #include <math.h>
-double knob(const char *name, double fallback);
 
-/* Levels smaller than this save less than they cost to set up. */
-enum { FEWEST_START_NODES = 4096 };
+enum { ROUGH_ITERATIONS = 60 };
+static const double ROUGH_TOLERANCE = 1e-3;
 
 static int plain_start(Solver *solver, bool from_problem, Vec x) {
     const PdmccProblem *problem = &solver->problem;
@@ -28,16 +27,16 @@ static bool wants_coarse_start(const Solver *solver) {
            !settings->no_coarse_start && settings->levels != 1 && is_large;
 }
 
-/* A coarse solution is only as near the fine one as its level allows, so it is found roughly. */
+/* What the fine level gains most from is the coarse dual, which is the last thing to converge. */
 static PdmccSettings coarse_settings(const Solver *solver) {
     PdmccSettings settings = solver->settings;
     settings.levels -= settings.levels > 0;
-    settings.tolerance = fmin(settings.tolerance > 0 ? settings.tolerance : 1e-4, 1e-3) * knob("CT", 1);
+    settings.tolerance = fmin(settings.tolerance > 0 ? settings.tolerance : 1e-4, ROUGH_TOLERANCE);
     settings.max_iterations = pdmcc_default_settings().max_iterations;
-    if (solver->split) {
-        settings.tolerance = knob("CTOL", 1e-3);
-        settings.max_iterations = solver->splitting.renew != NULL ? 100000 : knob("CIT", 60);
-    }
+    if (solver->split) /* its own metric removes the slow modes, so a rough start will do */
+        settings.tolerance = ROUGH_TOLERANCE;
+    if (solver->split && solver->splitting.renew == NULL)
+        settings.max_iterations = ROUGH_ITERATIONS;
     settings.tau = settings.sigma = settings.gap_target = 0;
     settings.report_period = 0;
     settings.report = settings.checkpoint = NULL;
@@ -67,14 +66,15 @@ static int share_scale(Solver *solver, Transfer *transfer, Solver *coarse) {
 static int take_coarse_solution(Solver *solver, Transfer *transfer, Solver *coarse) {
     const double share = (double)coarse->space->total_nodes / (double)solver->space->total_nodes;
     coarse->is_start = true;
-    if (solver->splitting.renew == NULL && knob("OFF", 1)) TRY(share_scale(solver, transfer, coarse));
+    if (solver->splitting.renew == NULL)
+        TRY(share_scale(solver, transfer, coarse));
     TRY(solver_run(coarse));
-    TRY(prolong_image(solver, transfer, coarse)); TRY(transfer->ops->prolong(transfer, FIELD_DUAL, coarse->y, solver->y));
+    TRY(prolong_image(solver, transfer, coarse));
+    TRY(transfer->ops->prolong(transfer, FIELD_DUAL, coarse->y, solver->y));
     TRY(project_balls(solver->space, solver->problem.alpha, solver->y));
     solver->progress.work += share * coarse->progress.work;
     solver->levels = PetscMax(solver->levels, coarse->levels + 1);
     solver->has_start = true;
- if (knob("VS", 0)) printf("level %ld: %g its, work %g, sigma %g J %g unseen %g\n", (long)coarse->space->total_nodes, coarse->progress.iterations, coarse->progress.work, coarse->progress.sigma, coarse->progress.objective, coarse->unseen_objective);
     return 0;
 }
 

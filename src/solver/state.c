@@ -2,8 +2,6 @@
  * them, with zero as a value that older files can stand in for, but never rename one. */
 #include "solver/solver.h"
 
-#include <math.h>
-
 static void add_field(SolverState *state, const char *name, FieldKind kind, Vec values) {
     if (values == NULL)
         return;
@@ -38,12 +36,4 @@ SolverState solver_state(PdmccSolver *solver) {
         ADD(dropped_levels);
 #undef ADD
     return state;
-}
-
-SolverFootprint solver_footprint(const SolverShape *shape, const PdmccSettings *settings) {
-    (void)settings;
-    const double primal = 8.0 * shape->components, dual = primal * shape->dimension;
-    const double fine = 2 * (primal + dual) + primal * (shape->has_target ? 1 : 2);
-    return (SolverFootprint){.bytes_per_node = fine * (1 + 1 / (pow(2, shape->dimension) - 1)),
-                             .levels = 1};
 }

@@ -4,13 +4,15 @@
 #include "solver/solver.h"
 
 #include <math.h>
-#include <stdlib.h>
-double knob(const char *name, double fallback);
-double knob(const char *name, double fallback) {
-    return getenv(name) ? atof(getenv(name)) : fallback;
-}
 
 static const double STRICTNESS = 0.999; /* the condition is a strict inequality */
+/* σ‖K‖² over L at the start, and at least: below that, a smaller σ buys no longer τ. */
+static const double FIRST_LOAD = 8, LEAST_LOAD = 0.03;
+/* How much more the dual's move weighs than the primal's. Corrections take over the smooth part of
+ * the error, which wants a small σ, so the weight rises with them. */
+static const double DUAL_WEIGHT = 1.25, CORRECTED_DUAL_WEIGHT = 2;
+/* Past about this many iterations the changes of σ fade, so that their sum is finite. */
+static const double SETTLING = 1e5;
 
 /* A problem that the paper does not treat takes the values of its smaller MRI set-up. */
 const PaperPreset *preset_of(const Solver *solver) {
@@ -78,23 +80,25 @@ static bool sigma_is_free(const Solver *solver) {
     return settings->sigma == 0 && settings->tau == 0 && !settings->paper_preset;
 }
 
-/* The mean over the nodes of the diagonal that multiplies σ in 1/τ. */
-static int mean_coupling(const Solver *solver, double *coupling) {
-    const Space *space = solver->space;
-    *coupling = space->norm_squared;
-    if (space->coupling == NULL || solver->tau_field == NULL)
-        return 0;
-    TRY(VecSum(space->coupling, coupling));
-    *coupling /= (double)space->total_nodes * space->components;
-    return 0;
-}
+/* The means over the nodes of the two terms of 1/τ = curvature + σ · coupling. */
+typedef struct {
+    double curvature, coupling;
+} StepTerms;
 
-static int mean_curvature_bound(const Solver *solver, double *curvature) {
-    *curvature = solver->progress.lipschitz;
-    if (curvature_field(solver) == NULL)
+static int mean_step_terms(const Solver *solver, StepTerms *terms) {
+    const Space *space = solver->space;
+    const double values = (double)space->total_nodes * space->components;
+    *terms = (StepTerms){solver->progress.lipschitz, space->norm_squared};
+    if (solver->tau_field == NULL)
         return 0;
-    TRY(VecSum(curvature_field(solver), curvature));
-    *curvature /= (double)solver->space->total_nodes * solver->space->components;
+    if (curvature_field(solver) != NULL) {
+        TRY(VecSum(curvature_field(solver), &terms->curvature));
+        terms->curvature /= values;
+    }
+    if (space->coupling != NULL) {
+        TRY(VecSum(space->coupling, &terms->coupling));
+        terms->coupling /= values;
+    }
     return 0;
 }
 
@@ -114,49 +118,55 @@ int choose_first_steps(Solver *solver) {
     progress->lipschitz = has_own ? preset_of(solver)->lipschitz : solver->problem.lipschitz;
     if (solver->last_x != NULL)
         TRY(estimate_lipschitz(solver));
-    double sigma = progress->sigma, curvature, coupling; /* a coarser level may have left a σ */
-    TRY(mean_curvature_bound(solver, &curvature));
-    TRY(mean_coupling(solver, &coupling));
-    if (sigma == 0)
-        sigma = knob("FIRST", 8) * (curvature > 0 ? curvature : 1) / coupling;
-    return apply_sigma(solver, 0, sigma);
+    StepTerms terms;
+    TRY(mean_step_terms(solver, &terms));
+    return apply_sigma(solver, 0,
+                       FIRST_LOAD * (terms.curvature > 0 ? terms.curvature : 1) / terms.coupling);
 }
 
-/* The σ under which the last epoch's moves weigh alike in the step's metric:
- * ‖Δy‖²/σ = ‖Δx‖²/τ, or in a metric that holds σK*K, ‖Δy‖²/σ = σ‖KΔx‖². */
-static int balanced_sigma(Solver *solver, double slack, double *sigma) {
-    double primal, dual, curvature, coupling;
+/* The √(σ/τ) under which the last epoch's moves weigh alike, ‖Δy‖²/σ = ‖Δx‖²/τ; 0 if unknown. */
+static int balanced_ratio(Solver *solver, const StepTerms *terms, double slack, double *ratio) {
+    const Progress *progress = &solver->progress;
+    const Space *space = solver->space;
+    double primal, dual, scale = (double)space->total_sites;
     TRY(field_separation(solver->x, solver->x_anchor, &primal));
     TRY(field_separation(solver->y, solver->y_anchor, &dual));
-    TRY(mean_curvature_bound(solver, &curvature));
-    TRY(mean_coupling(solver, &coupling));
-    *sigma = solver->progress.sigma;
-    if (primal == 0 || dual == 0)
+    if (space->site_scale != NULL && solver->tau_field != NULL)
+        TRY(VecSum(space->site_scale, &scale));
+    *ratio = 0;
+    if (primal == 0)
         return 0;
-    double ratio = (is_correcting(solver) ? knob("GC", 2) : knob("GAMMA", 1.25)) * dual / primal;
-    const double length = solver->progress.iterations - solver->progress.epoch_start;
-    if (*sigma * coupling < knob("LOW", 8) * curvature) ratio *= fmax(1, pow(slack * length * solver->progress.tau / (primal * primal), knob("BETA", 0.25)));
-    if (solver->space->site_scale != NULL && solver->tau_field != NULL) {
-        double scale;
-        TRY(VecSum(solver->space->site_scale, &scale));
-        ratio /= sqrt(scale / (double)solver->space->total_sites);
-    }
-    *sigma =
-        2 * ratio * ratio / (curvature + sqrt(pow(curvature, 2) + 4 * coupling * ratio * ratio));
+    *ratio = (is_correcting(solver) ? CORRECTED_DUAL_WEIGHT : DUAL_WEIGHT) * dual / primal *
+             sqrt((double)space->total_sites / scale);
+    /* Under a small σ the dual moves little because it cannot, and its slack shows what it owes. */
+    const double length = progress->iterations - progress->epoch_start;
+    if (progress->sigma * terms->coupling < FIRST_LOAD * terms->curvature)
+        *ratio *= fmax(1, pow(slack * length * progress->tau / (primal * primal), 0.25));
+    return 0;
+}
+
+/* σ goes halfway, in its logarithm, to the root of σ(curvature + σ · coupling) = ratio². */
+static int next_sigma(Solver *solver, double slack, double *sigma) {
+    StepTerms terms;
+    double ratio;
+    TRY(mean_step_terms(solver, &terms));
+    TRY(balanced_ratio(solver, &terms, slack, &ratio));
+    if (ratio == 0)
+        return 0;
+    const double root = hypot(terms.curvature, 2 * sqrt(terms.coupling) * ratio);
+    const double balanced = 2 * ratio * ratio / (terms.curvature + root);
+    const double most = 1 + 3 / (1 + solver->progress.iterations / SETTLING);
+    *sigma *= fmin(fmax(sqrt(balanced / *sigma), 1 / most), most);
+    if (!solver->split)
+        *sigma = fmax(*sigma, LEAST_LOAD * terms.curvature / terms.coupling);
     return 0;
 }
 
 int rebalance_steps(Solver *solver, double slack) {
-    double sigma = solver->progress.sigma, balanced;
+    double sigma = solver->progress.sigma;
     if (solver->last_x != NULL && !solver->settings.paper_preset)
         TRY(estimate_lipschitz(solver));
-    if (sigma_is_free(solver)) {
-        TRY(balanced_sigma(solver, slack, &balanced));
-        sigma *= fmin(fmax(pow(balanced / sigma, knob("DAMP", 0.5)), 0.25), 4);
- double curvature, coupling;
-    TRY(mean_curvature_bound(solver, &curvature));
-    TRY(mean_coupling(solver, &coupling));
-    if (!solver->split) sigma = fmax(sigma, 0.03 * curvature / coupling);
-    }
+    if (sigma_is_free(solver))
+        TRY(next_sigma(solver, slack, &sigma));
     return apply_sigma(solver, (int64_t)solver->progress.iterations, sigma);
 }

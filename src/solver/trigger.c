@@ -2,12 +2,11 @@
 #include "solver/corrector.h"
 
 #include <math.h>
-double knob(const char *name, double fallback);
 
 static const double SMALL_CORRECTION = 1e-5; /* the paper's η */
 /* Coarse levels speed up the spread of the dual. That is the slow part only where the data term
  * takes less than this share of the step condition. */
-static const double MOST_DATA_SHARE = 0.1;
+static const double MOST_DATA_SHARE = 0.25;
 /* A correction pays if its move for its work is at least this share of a plain step's. */
 static const double LEAST_GAIN = 0.9;
 /* An epoch that leaves more than this share of the error has stalled. */
@@ -30,8 +29,7 @@ bool correction_is_due(const Solver *solver) {
         return fmod(progress->iterations + 1, corrector->period) == 0;
     if (corrector->trigger == PDMCC_TRIGGER_PROGRESS)
         return progress->iterations + 1 >= fmax(progress->next_correction, 2 * corrector->period) &&
-               progress->tau * solver->structure.mean_curvature < knob("DOM", MOST_DATA_SHARE) &&
-               usable_levels(solver) > 0;
+               progress->tau * progress->lipschitz < MOST_DATA_SHARE && usable_levels(solver) > 0;
     const bool on_beat =
         fmod(progress->iterations - progress->switch_iteration, corrector->period) == 0;
     return on_beat == (progress->fine_priority != 0);
@@ -43,15 +41,12 @@ static void weigh_progress(Solver *solver, const Outcome *outcome) {
     const int shortest = solver->corrector->period;
     Progress *progress = &solver->progress;
     const double gain = outcome->theta * outcome->size / (outcome->work * outcome->fine_step);
-    const double shortfall = fmin(knob("PAY", LEAST_GAIN) * solver->relaxation / gain, 4);
+    const double shortfall = fmin(LEAST_GAIN * solver->relaxation / gain, 4);
     progress->correction_period =
         shortfall <= 1
             ? shortest
             : ceil(3 * shortfall * shortfall * fmax(progress->correction_period, shortest));
     progress->next_correction = progress->iterations + progress->correction_period;
-    if (knob("VT", 0))
-        printf("%g:%.2f/%g/%.0f ", progress->iterations, gain, progress->dropped_levels,
-               progress->sigma);
 }
 
 int usable_levels(const Solver *solver) {

@@ -21,8 +21,7 @@ typedef int (*Claim)(Trial *trial);
 static int run_trial(const GridSpec *spec, const PdmccSettings *settings, Claim claim) {
     Trial trial;
     TRY(weighted_create(PETSC_COMM_WORLD, spec, spec->components == 1, &trial.weighted));
-    const Structure structure = {.mean_curvature = 0.6};
-    trial.weighted.problem.structure = &structure;
+
     for (int i = 0; i < SCRATCH; i++)
         TRY(space_create_field(trial.weighted.problem.space, i < DUAL_A ? FIELD_PRIMAL : FIELD_DUAL,
                                &trial.fields[i]));

@@ -38,7 +38,7 @@ int denoising_create(double weight, PdmccProblem *problem) {
     Denoising *denoising;
     ALLOCATE(denoising, 1);
     denoising->structure = (Structure){.target_weight = weight,
-                                       .mean_curvature = weight,
+
                                        .start = start_at_target,
                                        .coarsen = coarsen,
                                        .destroy_coarse = denoising_destroy};

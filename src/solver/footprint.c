@@ -1,0 +1,37 @@
+/* The memory that a solver would take, from the fields that solver.c and corrector.c allocate. */
+#include "solver/solver.h"
+
+#include <math.h>
+
+SolverFootprint solver_footprint(const SolverShape *shape, const PdmccSettings *settings) {
+    const double primal = (double)sizeof(double) * shape->components;
+    const double pair = primal * (1 + shape->dimension), share = pow(0.5, shape->dimension);
+    const bool splits = shape->has_splitting && settings->method == PDMCC_AUTO &&
+                        !settings->paper_preset && !settings->no_splitting;
+    const bool has_levels = settings->method != PDMCC_PDPS && settings->levels != 1;
+    const bool has_cones = settings->paper_preset || settings->line_search > PDMCC_SEARCH_BUDGET ||
+                           settings->coarse_model == PDMCC_MODEL_REPARAMETRISED;
+
+    /* The iterate, its anchor, scratch, the force, and a splitting's steps and slider. */
+    const double own = 2 * pair + primal * (1 + !shape->has_target + 2 * splits);
+    /* On each level the residuals, the iterate, its sum and the transfer's window. */
+    double corrector = has_cones ? 4 * pair + 5 * pair * share : 4 * pair * share / (1 - share);
+    int levels = has_cones ? 2 : MOST_LEVELS;
+    if (!has_levels || splits || settings->no_corrections) {
+        corrector = 0;
+        levels = 1;
+    }
+
+    /* The start's solvers nest, and are gone before the corrector is made. */
+    double start = 0;
+    int start_levels = 1;
+    if (has_levels && !settings->no_coarse_start && !settings->paper_preset) {
+        start = share * fmax(own + pair + primal + corrector, (own + pair + primal) / (1 - share));
+        while (shape->total_nodes * pow(share, start_levels - 1) >= FEWEST_START_NODES)
+            start_levels++;
+    }
+    levels = PetscMax(levels, start_levels);
+    return (SolverFootprint){.bytes_per_node = own + fmax(corrector, start),
+                             .levels = settings->levels > 0 ? PetscMin(levels, settings->levels)
+                                                            : levels};
+}
