@@ -9,8 +9,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-static const unsigned USUAL_FLAGS = FFTW_DESTROY_INPUT;
-
 static bool wisdom_path(bool make_directories, char path[PATH_MAX]) {
     const char *cache = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
     const bool has_cache = cache != NULL && cache[0] == '/';
@@ -49,35 +47,33 @@ static void keep_wisdom(void) {
         (void)unlink(draft);
 }
 
-static bool fill_plans(int length, fftw_complex *in, fftw_complex *out, unsigned effort,
-                       fftw_plan plans[2]) {
+static bool fill_plans(const Batch *batch, unsigned effort, fftw_plan plans[2]) {
     const int signs[2] = {FFTW_FORWARD, FFTW_BACKWARD};
     for (int i = 0; i < 2; i++)
         if (plans[i] == NULL)
-            plans[i] = fftw_plan_dft_1d(length, in, out, signs[i], effort | USUAL_FLAGS);
+            plans[i] = fftw_plan_many_dft(1, &batch->length, batch->lines, batch->in, NULL, 1,
+                                          batch->length, batch->out, NULL, batch->lines, 1,
+                                          signs[i], effort | FFTW_DESTROY_INPUT);
     return plans[0] != NULL && plans[1] != NULL;
 }
 
-int plan_line_pair(MPI_Comm comm, int64_t length, bool heavy, fftw_complex *in, fftw_complex *out,
-                   fftw_plan plans[2]) {
+int plan_batch(MPI_Comm comm, const Batch *batch, bool heavy, fftw_plan plans[2]) {
     const unsigned known = FFTW_MEASURE | FFTW_WISDOM_ONLY;
     int rank, is_timed = 0;
     TRY(MPI_Comm_rank(comm, &rank));
-    if (length > INT_MAX)
-        return BAD_INPUT("an axis of %lld points is too long to transform", (long long)length);
     fftw_mpi_init(); /* first, because wisdom belongs to one set of FFTW's solvers */
     if (rank == 0) {
         recall_wisdom();
-        is_timed = fill_plans((int)length, in, out, known, plans);
+        is_timed = fill_plans(batch, known, plans);
         if (!is_timed && heavy) {
-            is_timed = fill_plans((int)length, in, out, FFTW_MEASURE, plans);
+            is_timed = fill_plans(batch, FFTW_MEASURE, plans);
             keep_wisdom();
         }
     }
     TRY(MPI_Bcast(&is_timed, 1, MPI_INT, 0, comm));
     if (is_timed)
         fftw_mpi_broadcast_wisdom(comm);
-    const bool planned = (is_timed && fill_plans((int)length, in, out, known, plans)) ||
-                         fill_plans((int)length, in, out, FFTW_ESTIMATE, plans);
-    return agree(comm, planned ? 0 : FAILURE("FFTW has no plan for length %d", (int)length));
+    const bool planned =
+        (is_timed && fill_plans(batch, known, plans)) || fill_plans(batch, FFTW_ESTIMATE, plans);
+    return agree(comm, planned ? 0 : FAILURE("FFTW has no plan for length %d", batch->length));
 }

@@ -6,9 +6,14 @@
 
 #include <fftw3-mpi.h>
 
-/* Collective. The forward and the backward plan from `in` to `out`, both of which are overwritten.
- * They come from kept wisdom if there is some, else from timings if `heavy`, else from a guess. */
-int plan_line_pair(MPI_Comm comm, int64_t length, bool heavy, fftw_complex *in, fftw_complex *out,
-                   fftw_plan plans[2]);
+/* `lines` transforms, from consecutive lines of `in` to interleaved lines of `out`. */
+typedef struct {
+    int length, lines;
+    fftw_complex *in, *out;
+} Batch;
+
+/* Collective. The forward and the backward plan, from kept wisdom if there is some, else from
+ * timings if `heavy`, else from a guess. The batch's arrays are overwritten. */
+int plan_batch(MPI_Comm comm, const Batch *batch, bool heavy, fftw_plan plans[2]);
 
 #endif

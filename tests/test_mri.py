@@ -19,6 +19,7 @@ class Case:
     periodic: bool = False
     spacing: Optional[tuple] = None
     has_zero_frequency: bool = True
+    alpha_share: float = 0.08  # of the image's step
 
     def __str__(self):
         size = "x".join(map(str, self.shape))
@@ -35,7 +36,7 @@ class Case:
         image = (np.indices(self.shape).sum(0) > sum(self.shape) / 2) * np.exp(0.4j)
         clean = centred_fft(self.maps * image, len(self.shape))
         self.kspace = scale * (clean + 0.1 * random_complex(random, *clean.shape))
-        self.alpha = 0.08 * scale
+        self.alpha = self.alpha_share * scale
         for name in "kspace", "mask", "maps":
             np.save(folder / f"{name}.npy", getattr(self, name))
         return ["mri", "kspace.npy", "--mask", "mask.npy", "--alpha", self.alpha, "--force",
@@ -71,11 +72,11 @@ TINY = EVERY_METHOD + [
     Case((4, 3, 3), "zyx"),
     Case((4, 3, 3), "y", 2, spacing=(1, 2, 1)),
 ]
-# Large enough for a coarse start; 43 and 83 go by Bluestein's identity.
+# Those with a strong α get a coarse start.
 SHARED = [
-    Case((83, 59), "y", real=True),
+    Case((83, 59), "y", real=True, alpha_share=1),
     Case((43, 102), "yx", periodic=True),
-    Case((64, 67), "yx", 2),
+    Case((68, 67), "yx", 2, alpha_share=1),
     Case((17, 16, 19), "zy", 2, real=True, spacing=(2, 1, 1)),
     Case((3, 38, 37), "zyx", 2),
 ]
