@@ -1,6 +1,7 @@
 /* Our HDF5 files, through MPI-IO with collective transfers. One rank needs no MPI-IO. */
 #include "io/store.h"
 
+#include "io/path.h"
 #include "io/store_file.h"
 
 #include <errno.h>
@@ -67,6 +68,25 @@ static int new_store(MPI_Comm comm, const char *path, Store **created) {
     return 0;
 }
 
+static hid_t open_named(const Store *store, const char *path) {
+    return store->writing ? H5Fcreate(path, H5F_ACC_TRUNC, H5P_DEFAULT, store->access)
+                          : H5Fopen(path, H5F_ACC_RDONLY, store->access);
+}
+
+/* A path that is too long for MPI-IO is opened from inside its folder. */
+static hid_t open_file(const Store *store, const char *path) {
+    const char *name = path_base_name(path);
+    if (strlen(path) <= LONGEST_MPI_PATH || name == path)
+        return open_named(store, path);
+    char folder[PATH_MAX], origin[PATH_MAX];
+    snprintf(folder, sizeof folder, "%.*s", (int)(name - path), path);
+    const bool moved = getcwd(origin, sizeof origin) != NULL && chdir(folder) == 0;
+    if (agree(store->comm, moved ? 0 : PDMCC_FAILURE) != 0)
+        return H5I_INVALID_HID;
+    const hid_t file = open_named(store, name);
+    return chdir(origin) == 0 ? file : H5I_INVALID_HID;
+}
+
 int store_create(MPI_Comm comm, const char *path, Store **created) {
     TRY(agree(comm, new_store(comm, path, created)));
     Store *store = *created;
@@ -76,7 +96,7 @@ int store_create(MPI_Comm comm, const char *path, Store **created) {
         return refuse_write(store, cause);
     TRY(reserve(store, ATTRIBUTE_BYTES)); /* HDF5 cannot close a file that has no room at all */
     errno = 0;
-    store->file = H5Fcreate(store->output.temporary, H5F_ACC_TRUNC, H5P_DEFAULT, store->access);
+    store->file = open_file(store, store->output.temporary);
     TRY(written(store, store->file >= 0));
     store->output.reserved = 0; /* the truncation gave it back */
     TRY(reserve(store, ATTRIBUTE_BYTES));
@@ -105,7 +125,7 @@ int store_open(MPI_Comm comm, const char *path, Store **opened) {
     TRY(agree(comm, new_store(comm, path, opened)));
     Store *store = *opened;
     TRY(agree(comm, check_readable(path)));
-    store->file = H5Fopen(path, H5F_ACC_RDONLY, store->access);
+    store->file = open_file(store, path);
     TRY(agree(comm, store->file >= 0 ? 0 : BAD_INPUT("%s: truncated or damaged HDF5 file", path)));
     double version;
     if (store_get_number(store, "/", "format_version", &version) && version > STORE_FORMAT_VERSION)

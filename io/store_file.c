@@ -2,6 +2,8 @@
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): for fallocate */
 #include "io/store_file.h"
 
+#include "io/path.h"
+
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -31,8 +33,7 @@ static void remove_leftovers(const StoreFile *file) {
     DIR *folder = open_folder(file);
     if (folder == NULL)
         return;
-    const char *slash = strrchr(file->target, '/');
-    const char *name = slash != NULL ? slash + 1 : file->target;
+    const char *name = path_base_name(file->target);
     for (const struct dirent *entry; (entry = readdir(folder)) != NULL;) {
         const char *rest = entry->d_name + strlen(name);
         if (strncmp(entry->d_name, name, strlen(name)) != 0 ||
@@ -54,7 +55,8 @@ static int create_temporary(const char *path, StoreFile *file) {
     if (!exists || realpath(path, file->target) == NULL)
         snprintf(file->target, PATH_MAX, "%s", path);
     remove_leftovers(file);
-    if (snprintf(file->temporary, PATH_MAX, "%s" SUFFIX "%d", file->target, getpid()) >= PATH_MAX)
+    if (snprintf(file->temporary, PATH_MAX, "%s" SUFFIX "%d", file->target, getpid()) >= PATH_MAX ||
+        strlen(path_base_name(file->temporary)) > LONGEST_MPI_PATH)
         return ENAMETOOLONG;
     file->descriptor = open(file->temporary, O_RDWR | O_CREAT | O_EXCL, 0666);
     if (file->descriptor < 0)

@@ -7,6 +7,9 @@
 
 #include <limits.h>
 
+/* Open MPI 4.1 copies a path, with a suffix, into a buffer of 256 bytes. */
+enum { LONGEST_MPI_PATH = 220 };
+
 typedef struct {
     MPI_Comm comm;
     int rank;

@@ -82,6 +82,14 @@ def test_an_input_is_never_replaced(refused, tmp_path):
     assert "is an input" in refused(*SOLVE, "-o", "link.h5", "--force")
 
 
+def test_a_long_path(pdmcc, tmp_path):
+    folder = tmp_path / ("a: " + "b" * 200) / ("c" * 200)
+    folder.mkdir(parents=True)
+    pdmcc(*SOLVE, "-o", folder / "out.h5", "--max-iter", 2, ranks=2, status=3)
+    pdmcc("resume", folder / "out.h5", "--tol", 0, "--max-iter", 4, ranks=2)
+    assert attributes(folder / "out.h5")["iterations"] == 4
+
+
 def test_an_error_on_one_rank_alone_ends_all(tmp_path):
     command = [PROGRAM, "denoise", "image.npy", "-o", "out.h5"]
     job = subprocess.run([MPIEXEC, "-n", "1", *command, ":", "-n", "1", *command, "--tol", "x"],
