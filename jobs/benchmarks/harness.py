@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGE = ROOT / "docs" / "performance.md"
+DOCS = ROOT / "docs"
 STOPPED_EARLY = 3
 
 
@@ -118,8 +118,9 @@ class Bench:
     def solve(self, *arguments: object, ranks: int = 2, name: str = "result",
               cap: float | None = None) -> Run:
         path = self.folder / f"{name}.h5"
-        seconds, _ = self.pdmcc(*arguments, "-o", path, "--force", "--quiet", "--max-time",
-                                min(cap or self.cap, self.cap), "--checkpoint-every", 0, ranks=ranks)
+        limit = min(cap or self.cap, self.cap)
+        seconds, _ = self.pdmcc(*arguments, "-o", path, "--force", "--quiet", "--max-time", limit,
+                                "--checkpoint-every", 0, ranks=ranks)
         with h5py.File(path) as result:
             history = {key: column[()] for key, column in result["history"].items()}
             return Run(path, seconds, history, dict(result.attrs))
@@ -136,14 +137,14 @@ class Bench:
         return python
 
     def table(self, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-        """Prints a table, and puts it between the page's marks for `name`."""
+        """Prints a table, and puts it between the docs' marks for `name`."""
         lines = [header, ["---"] * len(header), *rows]
         text = "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
         print(f"\n{name}\n{text}", flush=True)
         (self.folder / f"{name}.md").write_text(text)
-        if not self.quick and PAGE.exists():
+        for page in [] if self.quick else DOCS.glob("*.md"):
             marks = re.compile(rf"(<!-- table {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-            PAGE.write_text(marks.sub(lambda found: found[1] + text + found[2], PAGE.read_text()))
+            page.write_text(marks.sub(lambda found: found[1] + text + found[2], page.read_text()))
 
     def plot(self, name: str, panels: Mapping[str, Mapping[str, tuple[Run, NDArray[Any]]]],
              measure: str = "relative objective error") -> None:
@@ -159,7 +160,7 @@ class Bench:
             axis.grid(alpha=0.3)
         axes[0][0].set_ylabel(measure)
         axes[0][0].legend(fontsize="small")
-        folder = self.folder if self.quick else PAGE.parent / "images"
+        folder = self.folder if self.quick else DOCS / "images"
         folder.mkdir(exist_ok=True)
         picture.savefig(folder / f"{name}.png", dpi=80)
         pyplot.close(picture)

@@ -55,7 +55,9 @@ static int roll_back(Solver *solver) {
 static int begin_epoch(Solver *solver) {
     Progress *progress = &solver->progress;
     const double age = progress->iterations - progress->model_start;
-    const double growth = solver->split ? SPLIT_EPOCH_GROWTH : EPOCH_GROWTH;
+    double growth = solver->split ? SPLIT_EPOCH_GROWTH : EPOCH_GROWTH;
+    if (solver->splitting.epoch_growth > 0)
+        growth = solver->splitting.epoch_growth;
     progress->epoch_start = progress->iterations;
     progress->next_epoch = progress->iterations + fmax(FIRST_EPOCH, floor(growth * age));
     TRY(VecCopy(solver->x, solver->x_anchor));

@@ -103,7 +103,13 @@ static int mean_step_terms(const Solver *solver, StepTerms *terms) {
 }
 
 static int apply_sigma(Solver *solver, int64_t iteration, double sigma) {
-    const Epoch epoch = {iteration, solver->x, solver->y, solver->x_anchor, solver->y_anchor};
+    const Epoch epoch = {iteration,
+                         solver->x,
+                         solver->y,
+                         solver->x_anchor,
+                         solver->y_anchor,
+                         iteration - (int64_t)solver->progress.epoch_start,
+                         solver->progress.sigma};
     if (solver->settings.sigma > 0)
         sigma = solver->settings.sigma;
     if (solver->splitting.retune != NULL)

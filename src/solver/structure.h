@@ -9,6 +9,8 @@
 typedef struct {
     int64_t iteration; /* 0 before the first step, when nothing has moved */
     Vec x, y, x_before, y_before;
+    int64_t length; /* in iterations */
+    double sigma;   /* the dual step that it used */
 
 } Epoch;
 
@@ -49,7 +51,8 @@ typedef struct {
      * its caches true to x. Only renewals are reported, and only they can end the solve. */
     int (*renew)(void *context, Vec x, double tolerance, Renewal *renewal);
 
-    double relaxation; /* the largest that converges fast, below 2; 0 for none */
+    double epoch_growth; /* an epoch's length over the iterations before it; 0 for the usual */
+    double relaxation;   /* the largest that converges fast, below 2; 0 for none */
     /* On a grid, with `curvature`: how many steps on the total variation share one pull, where a
      * pull costs many of them. See sliding.c. */
     int substeps;
