@@ -5,6 +5,7 @@
 #include "io/mesh_segment.h"
 
 #include "base/median.h"
+#include "base/simd.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -14,11 +15,12 @@ static const double FAINTEST = 0.07; /* contrast that belongs to a patch */
 static const double SMALLEST = 0.09; /* radius of an object, over that of the body */
 /* The core is found after a blur of this share of the distance by which the patch shrinks. */
 static const double BLUR = 0.6;
+static const double NEARBY = 1; /* in radii of the object */
 
 typedef struct {
     double contrast[SEGMENT_PIXELS]; /* 0 outside the body, and once a patch has taken it */
     double strength[SEGMENT_PIXELS]; /* |contrast| in the present patch, 0 elsewhere */
-    double work[SEGMENT_PIXELS];
+    double peak[SEGMENT_PIXELS], work[SEGMENT_PIXELS];
     int member[SEGMENT_PIXELS]; /* the pixels of the present patch */
     int members;
     double polarisation;
@@ -65,18 +67,33 @@ static void grow_patch(Picture *picture, int seed, double sign) {
         }
 }
 
-/* Convolves the rows with a Gaussian, and transposes. */
-static void blur_rows(const double *from, double width, double *to) {
+/* Along each row, the sum or the largest of the values under a Gaussian; transposes too. */
+static void filter_rows(const double *from, double width, bool largest, double *to) {
     double weight[SEGMENT_SIZE];
     for (int k = 0; k < SEGMENT_SIZE; k++)
-        weight[k] = exp(-0.5 * pow(k / width, 2));
+        weight[k] = k < 6 * width ? exp(-0.5 * pow(k / width, 2)) : 0;
     for (int row = 0; row < SEGMENT_SIZE; row++)
         for (int column = 0; column < SEGMENT_SIZE; column++) {
-            double sum = 0;
-            for (int k = 0; k < SEGMENT_SIZE; k++)
-                sum += weight[abs(k - column)] * from[row * SEGMENT_SIZE + k];
-            to[column * SEGMENT_SIZE + row] = sum;
+            double result = 0;
+            for (int k = 0; k < SEGMENT_SIZE; k++) {
+                const double term = weight[abs(k - column)] * from[row * SEGMENT_SIZE + k];
+                result = largest ? larger(result, term) : result + term;
+            }
+            to[column * SEGMENT_SIZE + row] = result;
         }
+}
+
+/* Turns the strength into how near a pixel is to the core. Dividing by the root of the nearby peak
+ * gives a faint object its share of a patch that also holds a strong one. */
+static void rank_pixels(Picture *picture) {
+    const double radius = sqrt(picture->polarisation / M_PI);
+    const double width = fmax(BLUR * (sqrt(picture->members / M_PI) - radius), 1);
+    filter_rows(picture->strength, width, false, picture->work);
+    filter_rows(picture->work, width, false, picture->strength);
+    filter_rows(picture->strength, NEARBY * radius, true, picture->work);
+    filter_rows(picture->work, NEARBY * radius, true, picture->peak);
+    for (int k = 0; k < picture->members; k++)
+        picture->strength[picture->member[k]] /= sqrt(picture->peak[picture->member[k]]);
 }
 
 static int compare_descending(const void *a, const void *b) {
@@ -85,10 +102,7 @@ static int compare_descending(const void *a, const void *b) {
 }
 
 static void label_core(Picture *picture, int label, unsigned char *labels) {
-    const double shrinkage = sqrt(picture->members / M_PI) - sqrt(picture->polarisation / M_PI);
-    const double width = fmax(BLUR * shrinkage, 1);
-    blur_rows(picture->strength, width, picture->work);
-    blur_rows(picture->work, width, picture->strength);
+    rank_pixels(picture);
     for (int k = 0; k < picture->members; k++)
         picture->work[k] = picture->strength[picture->member[k]];
     qsort(picture->work, picture->members, sizeof(double), compare_descending);

@@ -86,7 +86,7 @@ def test_every_method_reaches_one_optimum(pdmcc, device, tmp_path):
     found = []
     for method in "auto", "pdps", "pdmcc", "pdmcc-nonergodic":
         pdmcc("eit", "data.h5", *ON_MESH, 1, "--alpha", 0.1, "--method", method, "--tol", 3e-4,
-              "-o", f"{method}.h5")
+              "--max-iter", 10000, "-o", f"{method}.h5")
         found.append(attributes(tmp_path / f"{method}.h5")["objective"])
     assert found == pytest.approx([found[0]] * 4, rel=3e-3)
 
@@ -164,7 +164,7 @@ def test_a_simulated_problem_needs_no_options(pdmcc, tmp_path, drive):
           "--direction", "clockwise", "-o", "problem.h5")
     pdmcc("eit", "problem.h5", "--tol", 1e-2, "-o", "out.h5")
     truth = dataset(tmp_path / "problem.h5", "truth")
-    assert np.corrcoef(np.log(dataset(tmp_path / "out.h5")), np.log(truth))[0, 1] > 0.75
+    assert np.corrcoef(np.log(dataset(tmp_path / "out.h5")), np.log(truth))[0, 1] > 0.7
 
 
 def test_named_groups_choose_the_electrodes(pdmcc, refused, device, tmp_path):

@@ -25,6 +25,8 @@ static const double DAMPING_SHIFT = 0.05;
 static const double FIRST_DAMPING = 3, LEAST_DAMPING = 1e-3, MOST_DAMPING = 1e6;
 /* What is still to be gained, over the larger of the last two models' gains. */
 static const double TAIL = 2;
+/* An objective below this share of the total variation of a large object counts as zero. */
+static const double NEGLIGIBLE = 1e-6;
 
 struct GaussNewton {
     /* With the solver's x and y, these are the whole state. */
@@ -200,7 +202,9 @@ static int judge_model(Term *term, Vec x, Value *value, Renewal *renewal) {
     const double slack = fabs(value->variation - pairing);
     TRY(backtrack(term, promised, x, value));
     const double gain = fmax(fabs(newton->objective - value->objective), fabs(promised));
-    renewal->error = fmin(1, (slack + TAIL * fmax(gain, newton->gain)) / value->objective);
+    const double size = fmax(value->objective, NEGLIGIBLE * term->alpha * term->background *
+                                                   sqrt(term_mesh(term)->volume));
+    renewal->error = fmin(1, (slack + TAIL * fmax(gain, newton->gain)) / size);
     /* A model that holds and gains little is held up by its own solve. */
     if (trusted && gain < 0.01 * value->objective)
         renewal->model_steps = LONG_MODEL;
