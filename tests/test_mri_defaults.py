@@ -12,7 +12,7 @@ def relative_difference(a, b):
 
 
 def coil_scan(shape, coils=4, noise=0.01):
-    """(k-space, image, maps) of an off-centre ball, sampled on every other line and in the centre."""
+    """(k-space, image, maps) of a ball, sampled on every other line and in the centre."""
     position = np.stack(np.meshgrid(*(np.linspace(-1, 1, n) for n in shape), indexing="ij"))
     image = (((position - 0.1) ** 2).sum(0) < 0.5) * (1 + 0.3 * position[-1])
     angles = 2 * np.pi * np.arange(coils) / coils

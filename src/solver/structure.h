@@ -74,8 +74,6 @@ typedef struct PdmccStructure {
      * gap can be computed. */
     Vec target;
     double target_weight;
-    /* The mean eigenvalue of E's Hessian over smooth images: the quadratic coarse model's. */
-    double mean_curvature;
     /* A diagonal majorant of E's Hessian, for forward steps that differ from node to node. */
     Vec curvature;
     /* The cost of ∇E over that of the rest of a plain iteration, from operation counts. */

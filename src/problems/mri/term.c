@@ -36,36 +36,22 @@ void mri_term_destroy(void *context) {
     free(term);
 }
 
-/* The frequencies that the next coarser level keeps. */
-static bool is_central(const Band *band, int place, int64_t index) {
-    return 4 * llabs(signed_frequency(index, band->size[place])) <= band->size[place];
-}
-
 static int summarise(Term *term, const Band *band, bool is_shared_out, const double *weights) {
-    enum { WEIGHT, SAMPLES, CENTRAL_WEIGHT, CENTRAL_POINTS, AT_ZERO, SUMS };
-    const int64_t length = band->box.count[AXES - 1];
+    enum { WEIGHT, SAMPLES, AT_ZERO, SUMS };
     double sums[SUMS] = {0}, peak = 0;
-    for (int64_t start = 0, point[AXES]; start < box_volume(&band->box); start += length) {
-        band_point(band, start, point);
-        const bool line_is_central = is_central(band, 0, point[0]) && is_central(band, 1, point[1]);
-        sums[AT_ZERO] += point[0] + point[1] == 0 ? weights[start] : 0;
-        for (int64_t k = 0; k < length; k++) {
-            const double weight = weights[start + k];
-            const bool counts = line_is_central && is_central(band, AXES - 1, k);
-            peak = larger(peak, weight);
-            sums[WEIGHT] += weight;
-            sums[SAMPLES] += weight > 0;
-            sums[CENTRAL_WEIGHT] += counts ? weight : 0;
-            sums[CENTRAL_POINTS] += counts;
-        }
+    for (int64_t i = 0; i < box_volume(&band->box); i++) {
+        peak = larger(peak, weights[i]);
+        sums[WEIGHT] += weights[i];
+        sums[SAMPLES] += weights[i] > 0;
     }
+    if (box_volume(&band->box) > 0 && band->box.start[0] + band->box.start[1] == 0)
+        sums[AT_ZERO] = weights[0];
     if (is_shared_out) {
         TRY(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPI_DOUBLE, MPI_SUM, term->scan->comm));
         TRY(MPI_Allreduce(MPI_IN_PLACE, &peak, 1, MPI_DOUBLE, MPI_MAX, term->scan->comm));
     }
     term->peak_weight = peak;
     term->mean_sampled_weight = sums[WEIGHT] / fmax(sums[SAMPLES], 1);
-    term->central_weight = sums[CENTRAL_WEIGHT] / sums[CENTRAL_POINTS];
     term->zero_frequency_weight = sums[AT_ZERO];
     return 0;
 }
@@ -108,7 +94,6 @@ void mri_term_describe(Term *term, PdmccProblem *problem) {
                                 .coarse_sigma = {0.85 * (1 - coarse_tau), 0.75 * (1 - coarse_tau)},
                                 .coarse_model = PDMCC_MODEL_QUADRATIC};
     term->splitting.relaxation = RELAXATION;
-    term->structure.mean_curvature = term->central_weight * term->mean_coverage;
     term->structure.gradient_cost = gradient_cost(term);
     term->structure.destroy_coarse = mri_term_destroy;
     term->structure.splitting = &term->splitting;

@@ -20,7 +20,7 @@ typedef struct Term {
     double sigma, epoch_start; /* of the latest step, and the iteration of the latest retuning */
 
     double volume; /* the finest level's nodes for each of this one's; it multiplies w */
-    double peak_weight, central_weight, mean_sampled_weight, zero_frequency_weight;
+    double peak_weight, mean_sampled_weight, zero_frequency_weight;
     double peak_coverage, mean_coverage; /* of Σ|s|² */
 } Term;
 
