@@ -134,9 +134,9 @@ static int send_lower_faces(const Pass *pass) {
     const Grid *grid = pass->grid;
     const int64_t *count = grid->box.count;
     for (int axis = AXES - grid->spec.dimension; axis < AXES; axis++) {
-        const int64_t rows = axis == AXIS_X ? row_count(grid) : row_count(grid) / count[axis];
+        const int64_t rows = count[AXIS_Z] * count[AXIS_Y] / (axis == AXIS_X ? 1 : count[axis]);
         const int64_t stride = axis == AXIS_Y ? count[AXIS_Y] : 1;
-        const int64_t length = grid->halo->face_size[axis] / rows;
+        const int64_t length = axis == AXIS_X ? grid->spec.components : row_length(grid);
         for (int64_t i = 0; i < rows && halo_is_open(grid, axis, BELOW, grid->spec.periodic); i++)
             primal_row(pass, i * stride, axis == AXIS_X ? PREVIEW_FIRST_NODE : PREVIEW_ROW,
                        grid->halo->outgoing[axis][BELOW] + i * length);

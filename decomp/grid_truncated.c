@@ -13,7 +13,7 @@ typedef struct {
 } Pass;
 
 INLINE double is_free_node(const Sweep *s, double x) {
-    return (x > s->lower) & (x < s->upper) ? 1.0 : 0.0;
+    return ((x > s->lower) & (x < s->upper)) ? 1.0 : 0.0;
 }
 
 INLINE double is_free_site(int dimension, int components, const double *y, int64_t plane,

@@ -3,18 +3,15 @@
 #include <math.h>
 
 int borrow_arrays(int count, const Vec *fields, double **arrays) {
-    for (int i = 0; i < count; i++) {
-        arrays[i] = NULL;
-        if (fields[i] != NULL)
-            TRY(VecGetArray(fields[i], &arrays[i]));
-    }
+    for (int i = 0; i < count; i++)
+        TRY(VecGetArray(fields[i], &arrays[i]));
     return 0;
 }
 
 int return_arrays(int count, const Vec *fields, double **arrays) {
     for (int i = 0; i < count; i++)
-        if (fields[i] != NULL)
-            TRY(VecRestoreArray(fields[i], &arrays[i]));
+
+        TRY(VecRestoreArray(fields[i], &arrays[i]));
     return 0;
 }
 

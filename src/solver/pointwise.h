@@ -5,7 +5,7 @@
 #include "base/simd.h"
 #include "decomp/sweep.h"
 
-/* Borrows the local arrays of several fields; a NULL field gives a NULL array. */
+/* Borrows the local arrays of several fields. */
 int borrow_arrays(int count, const Vec *fields, double **arrays);
 int return_arrays(int count, const Vec *fields, double **arrays);
 
