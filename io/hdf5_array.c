@@ -1,6 +1,7 @@
 /* Any numeric HDF5 dataset: problem files, results, and MATLAB's version 7.3. */
 #include "io/hdf5_input.h"
 #include "io/path.h"
+#include "io/store_file.h"
 
 #include <ctype.h>
 #include <stdio.h>
@@ -148,7 +149,8 @@ static int inspect_storage(Array *array, Hdf5 *hdf5) {
                       (double)bytes > 1e4 * (double)H5Dget_storage_size(hdf5->dataset);
     /* A damaged chunk would fail on one rank alone, and leave the others in a collective call. */
     array->reads_together = ranks > 1 && bytes >= COLLECTIVE_BYTES && layout == H5D_CONTIGUOUS &&
-                            H5Dget_offset(hdf5->dataset) != HADDR_UNDEF;
+                            H5Dget_offset(hdf5->dataset) != HADDR_UNDEF &&
+                            strlen(array->path) <= LONGEST_MPI_PATH;
     return status;
 }
 
