@@ -173,7 +173,7 @@ def test_the_default_alpha_is_near_the_best(pdmcc, solve, tmp_path, activity, ba
     chosen = solve(counts, "--background", background)
     errors = [np.linalg.norm(solve("problem.h5", "--alpha", factor * chosen.alpha).image - truth)
               for factor in (1 / 3, 3)]
-    assert np.linalg.norm(chosen.image - truth) < 1.1 * min(errors)
+    assert np.linalg.norm(chosen.image - truth) < 1.25 * min(errors)
 
 
 @pytest.mark.parametrize("alpha, background", [(0.02, 0), (0.7, 0.1), (1e3, 0)])

@@ -9,12 +9,13 @@
 #include <math.h>
 #include <stdio.h>
 
-enum { TRIMMING_ROUNDS = 6 };
+enum { TRIMMING_ROUNDS = 6, FEWEST_BINS = 8 /* in an object's breadth */ };
 /* Squared differences above this many variances are edges rather than noise. */
 static const double OUTLIER = 7;
 static const double LARGEST_OVERESTIMATE = 30;
-/* Rounding and the pixel grid disturb even noiseless data by about this share. */
-static const double LEAST_RELATIVE_NOISE = 2e-3;
+/* Even noiseless data differ from the model, by about this share over the object's breadth in
+ * pixels or bins, whichever are wider. */
+static const double MODEL_ERROR = 0.5;
 
 /* Near the least error on two phantoms, from 1e4 to 1e7 counts and with several geometries. */
 static const double DEVIATIONS = 0.7;
@@ -71,6 +72,7 @@ static int limit_dispersion(const Scan *scan, double *dispersion) {
 /* Means over the bins, weighted by their counts so that the air around the object is left out. */
 typedef struct {
     double counts, factor, width;
+    double breadth; /* how many such bins hold the counts of a view */
 } TypicalBin;
 
 static int find_typical_bin(const Scan *scan, TypicalBin *bin) {
@@ -92,8 +94,10 @@ static int find_typical_bin(const Scan *scan, TypicalBin *bin) {
     }
     TRY(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPI_DOUBLE, MPI_SUM, scan->comm));
     const double paired = sums[PAIR_WEIGHT] > 0 ? sums[PAIR_COUNTS] / sums[PAIR_WEIGHT] : 0;
-    *bin = (TypicalBin){fmax(paired, sums[WEIGHT] / sums[LIVE]), sums[FACTOR] / sums[WEIGHT],
-                        sums[WIDTH] / sums[WEIGHT]};
+    const double counts = fmax(paired, sums[WEIGHT] / sums[LIVE]);
+    const double views = (double)(scan->scanner->views * scan->grid->spec.size[AXIS_Z]);
+    *bin = (TypicalBin){counts, sums[FACTOR] / sums[WEIGHT], sums[WIDTH] / sums[WEIGHT],
+                        fmax(sums[WEIGHT] / (counts * views), FEWEST_BINS)};
     return 0;
 }
 
@@ -108,14 +112,15 @@ int pet_scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t
     TRY(find_typical_bin(scan, &bin));
     TRY(estimate_dispersion(scan, &dispersion));
     TRY(limit_dispersion(scan, &dispersion));
-    const double noise = fmax(sqrt(dispersion / bin.counts), LEAST_RELATIVE_NOISE);
     const double views = (double)scan->scanner->views;
     const double pixel = scan->slice.pixel_size, detail = fmax(pixel / bin.width, FINEST_DETAIL);
+    const double model_error = MODEL_ERROR * fmax(detail, 1) / bin.breadth;
+    const double noise = fmax(sqrt(dispersion / bin.counts), model_error);
     /* In a stack, the differences across slices do part of the work. */
     const double in_plane = sqrt(8 / scan->grid->space.norm_squared);
     *alpha = DEVIATIONS * pixel * bin.factor * noise * sqrt(views * detail) * in_plane;
     (void)snprintf(reason, capacity,
-                   "from %.0f views with %.3g %% noise in a typical bin, which holds %.3g; the "
+                   "from %.0f views with %.3g %% error in a typical bin, which holds %.3g; the "
                    "variance is %.3g times the mean",
                    views, 100 * noise, bin.counts, dispersion);
     return 0;

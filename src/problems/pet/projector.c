@@ -145,7 +145,8 @@ static void add_shadows(const Projector *projector, double *sinogram) {
     const int64_t views = projector->block.count[AXIS_VIEW],
                   bins = projector->block.count[AXIS_BIN];
     const double *values = projector->caught.values;
-    memset(sinogram, 0, (size_t)(views * bins) * sizeof *sinogram);
+    for (int64_t i = 0; i < views * bins; i++)
+        sinogram[i] = 0;
     for (int64_t i = 0; i < projector->members * views; i++) {
         const Shadow shadow = projector->shadows[i];
         double *view = sinogram + i % views * bins + shadow.first;
