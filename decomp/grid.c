@@ -10,8 +10,8 @@ static void destroy_space(Space *space) {
     grid_destroy(grid_of(space));
 }
 
-static const FusedOps fused_ops = {grid_sweep, grid_variation, grid_restrict_residual,
-                                   grid_add_correction};
+static const FusedOps fused_ops = {grid_sweep, grid_variation, grid_optimality,
+                                   grid_restrict_residual, grid_add_correction};
 static const SpaceOps grid_ops = {grid_gradient, grid_adjoint, grid_coarsen, destroy_space,
                                   &fused_ops};
 

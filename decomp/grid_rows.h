@@ -71,6 +71,7 @@ int exchange_primal(const Grid *grid, Side from, const bool wrap[AXES], const do
 int grid_gradient(Space *space, Vec x, Vec y);
 int grid_adjoint(Space *space, Vec y, Vec x);
 int grid_variation(Space *space, Vec x, Vec y, Variation *sums);
+int grid_optimality(Space *space, const Sweep *sweep, Optimality *sums);
 int grid_sweep(Space *space, const Sweep *sweep);
 int grid_coarsen(Space *space, Stencil stencil, Transfer **transfer);
 int grid_restrict_residual(Transfer *base, const Sweep *sweep, Vec primal, Vec dual,

@@ -40,9 +40,17 @@ typedef struct {
     double pairing;   /* ⟨y, Kx⟩ */
 } Variation;
 
+/* More sums over this rank, for a sweep's iterate. Its slope is what the sweep multiplies by τ. */
+typedef struct {
+    Variation tv;
+    double force_square;    /* of the slope without K*y */
+    double residual_square; /* of the slope, cut where a step of τ would cross a bound */
+} Optimality;
+
 typedef struct FusedOps {
     int (*sweep)(Space *space, const Sweep *sweep);
     int (*variation)(Space *space, Vec x, Vec y, Variation *sums);
+    int (*optimality)(Space *space, const Sweep *sweep, Optimality *sums);
     /* The next two use transfers that are truncated: they leave out the nodes at a bound and the
      * sites on their sphere, as the sweep's iterate has them.
      *

@@ -93,11 +93,21 @@ def test_the_default_alpha_follows_the_noise(pdmcc, denoise, tmp_path):
         truth, data = problem["truth"][()], problem["image"][()]
     assert np.std(data - truth) == pytest.approx(0.05, rel=0.03)
     image, result = denoise(255 * data)
-    assert result["alpha"] == pytest.approx(0.8 * 255 * 0.05, rel=0.1)
-    assert np.std(image / 255 - truth) < 0.35 * 0.05
+    assert result["alpha"] == pytest.approx(0.65 * 255 * 0.05, rel=0.1)
+    assert np.std(image / 255 - truth) < 0.4 * 0.05
 
 
 @pytest.mark.parametrize("value", [0.0, 7.0])
 def test_a_constant_image_is_its_own_solution(denoise, value):
     image, result = denoise(np.full((70, 81), value))
     assert result["status"] == "converged" and np.abs(image - value).max() < 1e-9
+
+
+def test_sparse_reports_do_not_slow_the_solve(denoise, tmp_path):
+    data = noisy_step((60, 50))
+    _, usual = denoise(data, "--alpha", 3)
+    _, sparse = denoise(data, "--alpha", 3, "--report-every", 200)
+    with h5py.File(tmp_path / "out.h5") as result:
+        rows = list(result["history/iteration"])
+    assert rows == [*range(0, sparse["iterations"], 200), sparse["iterations"]]
+    assert sparse["iterations"] < 1.5 * usual["iterations"]

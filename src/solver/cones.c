@@ -114,8 +114,8 @@ INLINE void project_sites(int dimension, int components, int64_t sites, const do
     }
 }
 
-VECTORISED static void project_values(const Space *space, const double *axes, const double *cosines,
-                                      double *v) {
+VECTORISED static void project_on_cones(const Space *space, const double *axes,
+                                        const double *cosines, double *v) {
     FOR_SHAPE(space, project_sites, space->sites, axes, cosines, v);
 }
 
@@ -123,6 +123,6 @@ int cones_project_dual(const Cones *cones, const Space *coarse, Vec displacement
     const Vec fields[] = {cones->axes, displacement};
     double *arrays[2];
     TRY(borrow_arrays(2, fields, arrays));
-    project_values(coarse, arrays[0], cones->cosines, arrays[1]);
+    project_on_cones(coarse, arrays[0], cones->cosines, arrays[1]);
     return return_arrays(2, fields, arrays);
 }

@@ -8,6 +8,7 @@
 #include <math.h>
 
 enum { FIRST_EPOCH = 5 };
+enum { EPOCH_SWEEPS = 2 }; /* the cost of measuring an epoch's moves and of setting its anchor */
 /* An epoch's length over the iterations before it. */
 static const double EPOCH_GROWTH = 0.25, SPLIT_EPOCH_GROWTH = 0.4;
 /* See tolerance_now. */
@@ -58,6 +59,7 @@ static int begin_epoch(Solver *solver) {
     double growth = solver->split ? SPLIT_EPOCH_GROWTH : EPOCH_GROWTH;
     if (solver->splitting.epoch_growth > 0)
         growth = solver->splitting.epoch_growth;
+    progress->work += EPOCH_SWEEPS * (1 - gradient_work(solver));
     progress->epoch_start = progress->iterations;
     progress->next_epoch = progress->iterations + fmax(FIRST_EPOCH, floor(growth * age));
     TRY(VecCopy(solver->x, solver->x_anchor));
@@ -69,8 +71,10 @@ static void schedule_report(Solver *solver) {
     Progress *progress = &solver->progress;
     const double age = progress->iterations - progress->model_start;
     const int period = solver->settings.report_period;
-    progress->next_report =
-        progress->iterations + (period > 0 ? period : fmax(FIRST_EPOCH, floor(sqrt(2 * age))));
+    progress->next_report = progress->iterations + fmax(FIRST_EPOCH, floor(sqrt(2 * age)));
+    if (period > 0) /* a long period thins the rows, not the measurements */
+        progress->next_report =
+            fmin(period * (floor(progress->iterations / period) + 1), progress->next_report);
     if (solver->splitting.renew != NULL &&
         (progress->model_tolerance == 0 || progress->model_end < progress->next_report))
         progress->next_report = progress->model_end;
@@ -109,7 +113,9 @@ static int publish(Solver *solver) {
     if ((settings->tolerance > 0 && progress->error <= tolerance_now(solver)) ||
         (settings->gap_target > 0 && progress->relative_gap <= settings->gap_target))
         solver->stop = PDMCC_CONVERGED;
-    return notify(solver, settings->report);
+    solver->row_is_current = settings->report_period == 0 || solver->splitting.renew != NULL ||
+                             fmod(progress->iterations, settings->report_period) == 0;
+    return solver->row_is_current ? notify(solver, settings->report) : 0;
 }
 
 static int start(Solver *solver) {
@@ -159,7 +165,7 @@ static int report(Solver *solver) {
     if (progress->iterations >= progress->next_epoch) {
         TRY(update_distance(solver, &assessment));
         review_corrections(solver, assessment.error);
-        TRY(rebalance_steps(solver, assessment.slack));
+        TRY(rebalance_steps(solver, &assessment));
         TRY(begin_epoch(solver));
     }
     schedule_report(solver);
@@ -174,13 +180,17 @@ static int report(Solver *solver) {
 static int settle(Solver *solver) {
     if (solver->x_is_reported)
         return 0;
+    Progress *progress = &solver->progress;
     Vec image;
-    double dual_norm;
+    double objective, dual_norm;
     TRY(pdmcc_image(solver, &image));
-    TRY(objective_at(solver, image, &solver->progress.objective));
+    TRY(objective_at(solver, image, &objective));
     TRY(VecNorm(solver->y, NORM_2, &dual_norm));
-    if (!isfinite(solver->progress.objective + dual_norm))
+    if (!isfinite(objective + dual_norm))
         return roll_back(solver);
+    if (solver->structure.target != NULL && objective > 0) /* the last lower bound still holds */
+        progress->error = 1 - (1 - progress->error) * progress->objective / objective;
+    progress->objective = objective;
     return measure_relative_gap(solver, image);
 }
 
@@ -242,7 +252,7 @@ int solver_run(Solver *solver) {
         if (solver->stop == PDMCC_RUNNING)
             TRY(iterate(solver));
     }
-    const bool has_last_row = solver->x_is_reported;
+    const bool has_last_row = solver->x_is_reported && solver->row_is_current;
     TRY(settle(solver));
     return notify(solver, has_last_row ? NULL : solver->settings.report);
 }

@@ -90,19 +90,39 @@ static int measure_smooth(Solver *solver, Assessment *assessment) {
                                      &assessment->slack);
 }
 
-/* ‖x − prox_{τF}(x − τ(∇E(x) + K*y))‖ / τ, which is the least ‖r‖ as τ → 0. */
-static int measure_residual(Solver *solver, double *residual) {
+/* The residual is (x − prox_{τF}(x − τ(∇E(x) + K*y))) / τ, which is the least r as τ → 0. */
+static int unfused_optimality(Solver *solver, Optimality *sums) {
     const PdmccProblem *problem = &solver->problem;
     const double tau = solver->progress.tau;
+    double step;
+    *sums = (Optimality){0};
+    TRY(measure_variation(solver, solver->x, solver->y, &sums->tv));
     TRY(primal_residual(solver, solver->work));
-    if (!problem->bounded && problem->prox == NULL)
-        return VecNorm(solver->work, NORM_2, residual);
     TRY(VecAYPX(solver->work, -tau, solver->x));
     if (problem->prox != NULL)
         TRY(problem->prox(problem->context, tau, solver->work));
     TRY(clamp_field(solver->work, problem->lower, problem->upper, solver->work));
-    TRY(field_separation(solver->work, solver->x, residual));
-    *residual /= tau;
+    TRY(field_separation(solver->work, solver->x, &step));
+    sums->residual_square = pow(step / tau, 2);
+    return 0;
+}
+
+/* Sets assessment->smooth and its slack too. */
+static int measure_optimality(Solver *solver, Assessment *assessment, Optimality *sums) {
+    Space *space = solver->space;
+    const bool fused = space->ops->fused != NULL && solver->problem.prox == NULL;
+    const bool sums_give_smooth = fused && solver->force == NULL;
+    if (!sums_give_smooth)
+        TRY(measure_smooth(solver, assessment));
+    if (!fused)
+        return unfused_optimality(solver, sums);
+    TRY(update_force(solver));
+    const Sweep sweep = fine_sweep(solver);
+    TRY(space->ops->fused->optimality(space, &sweep, sums));
+    TRY(MPI_Allreduce(MPI_IN_PLACE, sums, sizeof *sums / sizeof(double), MPI_DOUBLE, MPI_SUM,
+                      space->comm));
+    if (sums_give_smooth)
+        assessment->smooth = sums->force_square / (2 * solver->structure.target_weight);
     return 0;
 }
 
@@ -110,12 +130,11 @@ static int measure_residual(Solver *solver, double *residual) {
  * So a slow crawl with a steady residual is not mistaken for convergence. */
 int update_distance(Solver *solver, const Assessment *assessment) {
     Progress *progress = &solver->progress;
-    double moved, size;
-    TRY(field_separation(solver->x, solver->x_anchor, &moved));
+    double size;
     const double q = progress->epoch_residual > 0
                          ? fmin(assessment->residual / progress->epoch_residual, 0.9)
                          : 0.9;
-    progress->distance = moved * fmax(q / (1 - q), 0.5);
+    progress->distance = assessment->moved * fmax(q / (1 - q), 0.5);
     progress->epoch_residual = assessment->residual;
     const Space *space = solver->space;
     TRY(VecNorm(solver->x, NORM_2, &size));
@@ -128,24 +147,21 @@ int assess(Solver *solver, Assessment *assessment) {
     static Event event = {.name = "Assess"};
     const Progress *progress = &solver->progress;
     const double alpha = solver->problem.alpha;
-    Variation sums;
+    const bool certified = solver->structure.target != NULL;
+    Optimality sums;
     *assessment = (Assessment){0};
     event_begin(&event);
-    TRY(measure_smooth(solver, assessment));
+    TRY(measure_optimality(solver, assessment, &sums));
     TRY(add_nonsmooth(solver, solver->x, &assessment->smooth));
-    TRY(measure_variation(solver, solver->x, solver->y, &sums));
-    TRY(measure_residual(solver, &assessment->residual));
-    assessment->variation = sums.variation;
-    assessment->objective = assessment->smooth + alpha * sums.variation;
-    assessment->slack += fmax(alpha * sums.variation - sums.pairing, 0);
-    double gap = assessment->slack;
-    if (solver->structure.target != NULL) {
-        gap += pow(assessment->residual, 2) / (2 * solver->structure.target_weight);
-    } else {
-        double moved;
-        TRY(field_separation(solver->x, solver->x_anchor, &moved));
-        gap += ALIGNMENT * assessment->residual * fmax(progress->distance, moved);
-    }
+    if (!certified || progress->iterations >= progress->next_epoch)
+        TRY(field_separation(solver->x, solver->x_anchor, &assessment->moved));
+    assessment->residual = sqrt(sums.residual_square);
+    assessment->objective = assessment->smooth + alpha * sums.tv.variation;
+    assessment->slack += fmax(alpha * sums.tv.variation - sums.tv.pairing, 0);
+    const double gap = assessment->slack +
+                       (certified ? sums.residual_square / (2 * solver->structure.target_weight)
+                                  : ALIGNMENT * assessment->residual *
+                                        fmax(progress->distance, assessment->moved));
     /* An optimum of zero has no relative error, so the start's objective gives a floor. */
     const double scale = fmax(fabs(assessment->objective) + solver->unseen_objective,
                               1e-10 * fabs(progress->start_objective));

@@ -38,9 +38,10 @@ typedef struct {
 
 /* How far an iterate is from optimal; see optimality.c. */
 typedef struct {
-    double smooth, variation, objective;
+    double smooth, objective;
     double slack;    /* the Fenchel-Young gaps */
     double residual; /* ‖r‖ */
+    double moved;    /* ‖x − x_anchor‖, if it was needed */
     double error;    /* relative */
 } Assessment;
 
@@ -64,7 +65,8 @@ struct PdmccSolver {
     bool force_is_current;
 
     bool has_start, started;
-    bool x_is_reported; /* progress.objective is that of x, which is feasible */
+    bool x_is_reported;  /* progress.objective is that of x, which is feasible */
+    bool row_is_current; /* and the report callback has seen it */
     PdmccStop stop;
     Progress progress;
     double clock_origin; /* MPI_Wtime() less progress.seconds, during a solve */
@@ -119,7 +121,7 @@ int slide(Solver *solver, Sweep sweep);
 
 /* step_lengths.c */
 int choose_first_steps(Solver *solver);
-int rebalance_steps(Solver *solver, double slack);
+int rebalance_steps(Solver *solver, const Assessment *assessment);
 /* τ, and its field, from σ and L. */
 int fill_step_condition(Solver *solver);
 

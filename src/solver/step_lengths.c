@@ -131,11 +131,13 @@ int choose_first_steps(Solver *solver) {
 }
 
 /* The √(σ/τ) under which the last epoch's moves weigh alike, ‖Δy‖²/σ = ‖Δx‖²/τ; 0 if unknown. */
-static int balanced_ratio(Solver *solver, const StepTerms *terms, double slack, double *ratio) {
+static int balanced_ratio(Solver *solver, const StepTerms *terms, const Assessment *assessment,
+                          double *ratio) {
     const Progress *progress = &solver->progress;
     const Space *space = solver->space;
-    double primal, dual, scale = (double)space->total_sites;
-    TRY(field_separation(solver->x, solver->x_anchor, &primal));
+    const double primal = assessment->moved;
+    double dual, scale = (double)space->total_sites;
+
     TRY(field_separation(solver->y, solver->y_anchor, &dual));
     if (space->site_scale != NULL && solver->tau_field != NULL)
         TRY(VecSum(space->site_scale, &scale));
@@ -147,16 +149,17 @@ static int balanced_ratio(Solver *solver, const StepTerms *terms, double slack, 
     /* Under a small σ the dual moves little because it cannot, and its slack shows what it owes. */
     const double length = progress->iterations - progress->epoch_start;
     if (progress->sigma * terms->coupling < FIRST_LOAD * terms->curvature)
-        *ratio *= fmax(1, pow(slack * length * progress->tau / (primal * primal), 0.25));
+        *ratio *=
+            fmax(1, pow(assessment->slack * length * progress->tau / (primal * primal), 0.25));
     return 0;
 }
 
 /* σ goes halfway, in its logarithm, to the root of σ(curvature + σ · coupling) = ratio². */
-static int next_sigma(Solver *solver, double slack, double *sigma) {
+static int next_sigma(Solver *solver, const Assessment *assessment, double *sigma) {
     StepTerms terms;
     double ratio;
     TRY(mean_step_terms(solver, &terms));
-    TRY(balanced_ratio(solver, &terms, slack, &ratio));
+    TRY(balanced_ratio(solver, &terms, assessment, &ratio));
     if (ratio == 0)
         return 0;
     const double root = hypot(terms.curvature, 2 * sqrt(terms.coupling) * ratio);
@@ -168,11 +171,11 @@ static int next_sigma(Solver *solver, double slack, double *sigma) {
     return 0;
 }
 
-int rebalance_steps(Solver *solver, double slack) {
+int rebalance_steps(Solver *solver, const Assessment *assessment) {
     double sigma = solver->progress.sigma;
     if (solver->last_x != NULL && !solver->settings.paper_preset)
         TRY(estimate_lipschitz(solver));
     if (sigma_is_free(solver))
-        TRY(next_sigma(solver, slack, &sigma));
+        TRY(next_sigma(solver, assessment, &sigma));
     return apply_sigma(solver, (int64_t)solver->progress.iterations, sigma);
 }

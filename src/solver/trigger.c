@@ -9,6 +9,8 @@ static const double SMALL_CORRECTION = 1e-5; /* the paper's η */
 static const double MOST_DATA_SHARE = 0.25;
 /* A correction pays if its move for its work is at least this share of a plain step's. */
 static const double LEAST_GAIN = 0.9;
+/* Once they have begun, a little less will do: switching on and off is slower than either. */
+static const double STEADINESS = 0.75;
 /* An epoch that leaves more than this share of the error has stalled. */
 static const double STALLED = 0.9;
 
@@ -41,7 +43,9 @@ static void weigh_progress(Solver *solver, const Outcome *outcome) {
     const int shortest = solver->corrector->period;
     Progress *progress = &solver->progress;
     const double gain = outcome->theta * outcome->size / (outcome->work * outcome->fine_step);
-    const double shortfall = fmin(LEAST_GAIN * solver->relaxation / gain, 4);
+    const double needed =
+        LEAST_GAIN * solver->relaxation * (is_correcting(solver) ? STEADINESS : 1);
+    const double shortfall = fmin(needed / gain, 4);
     progress->correction_period =
         shortfall <= 1
             ? shortest

@@ -68,6 +68,34 @@ static int the_fused_sweep_is_the_plain_step(void) {
     return for_each_grid(check_sweeps);
 }
 
+static int check_optimality(Grid *grid) {
+    Space *space = &grid->space;
+    Vec fields[FIELDS];
+    Optimality sums;
+    double force, step, pairing;
+    TRY(create_fields(grid, fields));
+    const Sweep sweep = sweep_on(fields, PLAIN);
+    TRY(clamp_field(fields[X], sweep.lower, sweep.upper, fields[X]));
+    TRY(space->ops->fused->optimality(space, &sweep, &sums));
+    TRY(MPI_Allreduce(MPI_IN_PLACE, &sums, 4, MPI_DOUBLE, MPI_SUM, space->comm));
+    TRY(space->ops->gradient(space, fields[X], fields[DUAL_WORK]));
+    TRY(VecDot(fields[DUAL_WORK], fields[Y], &pairing));
+    TRY(VecAXPBYPCZ(fields[WORK], sweep.stiffness, sweep.force_weight, 0, fields[X],
+                    fields[FORCE]));
+    TRY(VecNorm(fields[WORK], NORM_2, &force));
+    TRY(VecCopy(fields[X], fields[WORK]));
+    TRY(space->ops->fused->sweep(space, &sweep));
+    TRY(field_separation(fields[X], fields[WORK], &step));
+    CHECK_NEAR(sums.tv.pairing, pairing, 1e-12 * sums.tv.variation);
+    CHECK_NEAR(sqrt(sums.force_square), force, 1e-12 * force);
+    CHECK_NEAR(sqrt(sums.residual_square) * sweep.tau, step, 1e-12 * step);
+    return destroy_all(fields);
+}
+
+static int the_residual_is_the_length_of_a_step(void) {
+    return for_each_grid(check_optimality);
+}
+
 /* Zeroes the nodes at a bound and the sites on their sphere. */
 static int truncate_fields(const Space *space, const Sweep *sweep, Vec primal, Vec dual) {
     const Vec fields[] = {sweep->x, sweep->y, primal, dual};
@@ -145,6 +173,7 @@ static int truncated_transfers_are_masked_plain_ones(void) {
 
 int main(int argc, char **argv) {
     const Case cases[] = {CASE(the_fused_sweep_is_the_plain_step),
+                          CASE(the_residual_is_the_length_of_a_step),
                           CASE(truncated_transfers_are_masked_plain_ones),
                           {0}};
     return run_cases(argc, argv, cases);

@@ -8,7 +8,7 @@
 #include <stdlib.h>
 
 /* α over the noise's deviation, for a real 2D image; near the best PSNR on photographs. */
-static const double ALPHA_PER_NOISE = 0.8;
+static const double ALPHA_PER_NOISE = 0.65;
 static const double ALPHA_PER_PEAK = 0.01;
 
 static int open_image(MPI_Comm comm, const Options *options, Array **image, GridSpec *spec) {
