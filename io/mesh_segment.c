@@ -15,7 +15,7 @@ static const double FAINTEST = 0.07; /* contrast that belongs to a patch */
 static const double SMALLEST = 0.09; /* radius of an object, over that of the body */
 /* The core is found after a blur of this share of the distance by which the patch shrinks. */
 static const double BLUR = 0.6;
-static const double NEARBY = 1; /* in radii of the object */
+static const double NEARBY = 0.6; /* in radii of the object */
 
 typedef struct {
     double contrast[SEGMENT_PIXELS]; /* 0 outside the body, and once a patch has taken it */
