@@ -1,12 +1,12 @@
-/* Sparse Cholesky (CHOLMOD on one rank, MUMPS on several) or conjugate gradients with algebraic
- * multigrid, behind one KSP. */
+/* Sparse Cholesky or conjugate gradients with algebraic multigrid, behind one KSP. A small system
+ * is factored whole on each rank by CHOLMOD, which is sooner done than MUMPS shares it out. */
 #include "decomp/mesh_system.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 
 enum { ELEMENT_ENTRIES = CELL_CORNERS * CELL_CORNERS, MULTIGRID_STEPS = 500 };
-static const double LARGEST_FACTORED = 1e6; /* nodes */
+static const double LARGEST_COPIED = 1e5, LARGEST_FACTORED = 1e6; /* nodes */
 /* Electrode currents are small differences of the potentials. */
 static const double MULTIGRID_TOLERANCE = 1e-13;
 
@@ -51,30 +51,78 @@ static int suggest_option(const char *prefix, const char *name, const char *valu
     return given ? 0 : PetscOptionsSetValue(NULL, option, value);
 }
 
-static int can_factor(Mat matrix, MatSolverType package, bool *available) {
-    PetscBool found;
-    TRY(MatGetFactorAvailable(matrix, package, MAT_FACTOR_CHOLESKY, &found));
-    *available = found;
-    return 0;
+static int use_cholesky(KSP ksp, MatSolverType package) {
+    PC pc;
+    TRY(KSPSetType(ksp, KSPPREONLY));
+    TRY(KSPGetPC(ksp, &pc));
+    TRY(PCSetType(pc, PCCHOLESKY));
+    return PCFactorSetMatSolverType(pc, package);
 }
 
-static int choose_cholesky(MeshSystem *system, PC pc, const char *prefix) {
-    bool cholmod, mumps;
-    TRY(can_factor(system->matrix, MATSOLVERCHOLMOD, &cholmod));
-    TRY(can_factor(system->matrix, MATSOLVERMUMPS, &mumps));
-    TRY(KSPSetType(system->ksp, KSPPREONLY));
-    if (!cholmod && !mumps) { /* each rank factors the whole matrix */
-        TRY(PCSetType(pc, PCREDUNDANT));
-        return 0;
-    }
-    TRY(PCSetType(pc, PCCHOLESKY));
-    TRY(PCFactorSetMatSolverType(pc, cholmod ? MATSOLVERCHOLMOD : MATSOLVERMUMPS));
-    if (!cholmod)
-        return 0;
+static int use_serial_cholesky(KSP ksp) {
+#if defined(PETSC_HAVE_SUITESPARSE)
+    const char *prefix;
+    TRY(KSPGetOptionsPrefix(ksp, &prefix));
     /* The third ordering is nested dissection, which halves the work on a plane mesh. Its
      * supernodes are too small to repay the threads that CHOLMOD starts for them. */
     TRY(suggest_option(prefix, "mat_cholmod_nmethods", "3"));
-    return suggest_option(prefix, "mat_cholmod_factor", "simplicial");
+    TRY(suggest_option(prefix, "mat_cholmod_factor", "simplicial"));
+    return use_cholesky(ksp, MATSOLVERCHOLMOD);
+#else
+    PC pc;
+    TRY(use_cholesky(ksp, MATSOLVERPETSC));
+    TRY(KSPGetPC(ksp, &pc));
+    return PCFactorSetMatOrderingType(pc, MATORDERINGND);
+#endif
+}
+
+static int choose_cholesky(MeshSystem *system, PC pc) {
+    const Space *space = &system->mesh->space;
+    int ranks;
+    PetscBool has_mumps;
+    KSP inner;
+    TRY(MPI_Comm_size(space->comm, &ranks));
+    if (ranks == 1)
+        return use_serial_cholesky(system->ksp);
+    TRY(MatGetFactorAvailable(system->matrix, MATSOLVERMUMPS, MAT_FACTOR_CHOLESKY, &has_mumps));
+    if (has_mumps && (double)space->total_nodes > LARGEST_COPIED)
+        return use_cholesky(system->ksp, MATSOLVERMUMPS);
+    TRY(KSPSetType(system->ksp, KSPPREONLY));
+    TRY(PCSetType(pc, PCREDUNDANT));
+    TRY(PCRedundantGetKSP(pc, &inner));
+    return use_serial_cholesky(inner);
+}
+
+static int list_owners(const MeshSystem *system, PetscInt first_column, PetscSFNode *owners) {
+    const PetscInt *start;
+    int ranks;
+    TRY(MPI_Comm_size(system->mesh->space.comm, &ranks));
+    TRY(MatGetOwnershipRanges(system->matrix, &start));
+    for (PetscInt column = first_column; column < first_column + system->copy.columns; column++)
+        for (int owner = 0; owner < ranks; owner++)
+            for (PetscInt i = 0, rows = start[owner + 1] - start[owner]; i < rows; i++)
+                *owners++ = (PetscSFNode){owner, column * rows + i};
+    return 0;
+}
+
+static int share_columns(MeshSystem *system, PC pc) {
+    const Space *space = &system->mesh->space;
+    const PetscInt rows = (PetscInt)space->total_nodes;
+    int rank, ranks;
+    PetscSFNode *owners;
+    TRY(MPI_Comm_rank(space->comm, &rank));
+    TRY(MPI_Comm_size(space->comm, &ranks));
+    TRY(PCRedundantGetKSP(pc, &system->copy.ksp));
+    const PetscInt first = system->width * rank / ranks;
+    const PetscInt columns = system->copy.columns = system->width * (rank + 1) / ranks - first;
+    TRY(PetscMalloc1(rows * columns, &owners));
+    TRY(list_owners(system, first, owners));
+    TRY(PetscSFCreate(space->comm, &system->copy.route));
+    TRY(PetscSFSetGraph(system->copy.route, space->nodes * system->width, rows * columns, NULL,
+                        PETSC_OWN_POINTER, owners, PETSC_OWN_POINTER));
+    TRY(MatCreateSeqDense(PetscObjectComm((PetscObject)system->copy.ksp), rows, columns, NULL,
+                          &system->copy.sources));
+    return MatDuplicate(system->copy.sources, MAT_DO_NOT_COPY_VALUES, &system->copy.solutions);
 }
 
 static int choose_multigrid(MeshSystem *system, PC pc) {
@@ -94,11 +142,13 @@ static int create_ksp(MeshSystem *system, LinearSolver kind, const char *prefix)
     TRY(KSPSetOptionsPrefix(system->ksp, prefix));
     TRY(KSPSetOperators(system->ksp, system->matrix, system->matrix));
     TRY(KSPGetPC(system->ksp, &pc));
-    TRY(mesh_system_is_direct(kind, (double)space->total_nodes)
-            ? choose_cholesky(system, pc, prefix)
-            : choose_multigrid(system, pc));
+    TRY(mesh_system_is_direct(kind, (double)space->total_nodes) ? choose_cholesky(system, pc)
+                                                                : choose_multigrid(system, pc));
     TRY(KSPSetErrorIfNotConverged(system->ksp, PETSC_TRUE));
-    return KSPSetFromOptions(system->ksp);
+    TRY(KSPSetFromOptions(system->ksp));
+    PetscBool is_copied;
+    TRY(PetscObjectTypeCompare((PetscObject)pc, PCREDUNDANT, &is_copied));
+    return is_copied ? share_columns(system, pc) : 0;
 }
 
 int mesh_system_create(const Mesh *mesh, LinearSolver kind, const char *prefix, int width,
@@ -121,6 +171,9 @@ void mesh_system_destroy(MeshSystem *system) {
     (void)MatDestroy(&system->matrix);
     (void)MatDestroy(&system->sources);
     (void)MatDestroy(&system->solutions);
+    (void)PetscSFDestroy(&system->copy.route);
+    (void)MatDestroy(&system->copy.sources);
+    (void)MatDestroy(&system->copy.solutions);
     free(system->element);
     *system = (MeshSystem){0};
 }
@@ -129,6 +182,7 @@ int mesh_system_factor(MeshSystem *system, Vec diagonal) {
     TRY(MatSetValuesCOO(system->matrix, (const double *)system->element, INSERT_VALUES));
     if (diagonal != NULL)
         TRY(MatDiagonalSet(system->matrix, diagonal, ADD_VALUES));
+    TRY(KSPSetOperators(system->ksp, system->matrix, system->matrix));
     return KSPSetUp(system->ksp);
 }
 
@@ -146,8 +200,26 @@ int mesh_system_set_sources(MeshSystem *system, const NodeRows *rows) {
     return MatDenseRestoreArrayWrite(system->sources, &columns);
 }
 
+static int move_columns(PetscSF route, bool outwards, Mat from, Mat to) {
+    const double *source;
+    double *target;
+    TRY(MatDenseGetArrayRead(from, &source));
+    TRY(MatDenseGetArrayWrite(to, &target));
+    TRY((outwards ? PetscSFBcastBegin : PetscSFReduceBegin)(route, MPI_DOUBLE, source, target,
+                                                            MPI_REPLACE));
+    TRY((outwards ? PetscSFBcastEnd : PetscSFReduceEnd)(route, MPI_DOUBLE, source, target,
+                                                        MPI_REPLACE));
+    TRY(MatDenseRestoreArrayWrite(to, &target));
+    return MatDenseRestoreArrayRead(from, &source);
+}
+
 int mesh_system_solve_all(MeshSystem *system) {
-    return KSPMatSolve(system->ksp, system->sources, system->solutions);
+    if (system->copy.ksp == NULL)
+        return KSPMatSolve(system->ksp, system->sources, system->solutions);
+    TRY(move_columns(system->copy.route, true, system->sources, system->copy.sources));
+    if (system->copy.columns > 0)
+        TRY(KSPMatSolve(system->copy.ksp, system->copy.sources, system->copy.solutions));
+    return move_columns(system->copy.route, false, system->copy.solutions, system->solutions);
 }
 
 int mesh_system_get_solutions(MeshSystem *system, NodeRows *rows) {

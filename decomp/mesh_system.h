@@ -18,6 +18,14 @@ typedef struct {
     KSP ksp;
     int width;
     Mat sources, solutions; /* `width` columns */
+
+    /* If each rank factors the whole matrix, the ranks share out the columns. */
+    struct {
+        KSP ksp;
+        PetscSF route; /* from the rows that a rank owns to the columns that it solves for */
+        PetscInt columns;
+        Mat sources, solutions;
+    } copy;
 } MeshSystem;
 
 /* PETSc's options reach the KSP under `prefix`. `width` right-hand sides are solved at a time. */

@@ -146,13 +146,15 @@ def test_matlab_layouts_hold_the_same_data(pdmcc, device, signals, tmp_path):
         assert difference(tmp_path / f"{name}.h5", tmp_path / "data.h5.h5") == 0
 
 
-def test_ranks_multigrid_and_resuming_change_nothing(pdmcc, device, tmp_path):
+def test_ranks_linear_solvers_and_resuming_change_nothing(pdmcc, device, tmp_path):
     solve = ("eit", "data.h5", *ON_MESH, 1, "--levels", 1, "--tol", 0, "--max-iter")
     pdmcc(*solve, 80, "-o", "one.h5")
     pdmcc(*solve, 80, "-o", "multigrid.h5", "--linear-solver", "multigrid")
     pdmcc(*solve, 35, "-o", "resumed.h5", ranks=3)
     pdmcc("resume", "resumed.h5", "--max-iter", 80, ranks=2)
-    for other in tmp_path / "multigrid.h5", tmp_path / "resumed.h5":
+    pdmcc(*solve, 80, "-o", "mumps.h5", "--", "-eit_pc_type", "cholesky",
+          "-eit_pc_factor_mat_solver_type", "mumps", ranks=2)
+    for other in (tmp_path / f"{name}.h5" for name in ("multigrid", "resumed", "mumps")):
         assert difference(other, tmp_path / "one.h5") < 1e-6
         for name in "mesh/points", "mesh/cells":
             assert np.array_equal(dataset(other, name), dataset(tmp_path / "one.h5", name))
