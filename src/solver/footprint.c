@@ -12,8 +12,8 @@ SolverFootprint solver_footprint(const SolverShape *shape, const PdmccSettings *
     const bool has_cones = settings->paper_preset || settings->line_search > PDMCC_SEARCH_BUDGET ||
                            settings->coarse_model == PDMCC_MODEL_REPARAMETRISED;
 
-    /* The iterate, its anchor, scratch, the force, and a splitting's steps and slider. */
-    const double own = 2 * pair + primal * (1 + !shape->has_target + 2 * splits);
+    /* The iterate, its anchor, scratch and the force. A problem counts what its splitting adds. */
+    const double own = 2 * pair + primal * (1 + !shape->has_target);
     /* On each level the residuals, the iterate, its sum and the transfer's window. */
     double corrector = has_cones ? 4 * pair + 5 * pair * share : 4 * pair * share / (1 - share);
     int levels = has_cones ? 2 : MOST_LEVELS;
