@@ -2,6 +2,7 @@
  * is factored whole on each rank by CHOLMOD, which is sooner done than MUMPS shares it out. */
 #include "decomp/mesh_system.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -10,8 +11,21 @@ static const double LARGEST_COPIED = 1e5, LARGEST_FACTORED = 1e6; /* nodes */
 /* Electrode currents are small differences of the potentials. */
 static const double MULTIGRID_TOLERANCE = 1e-13;
 
-bool mesh_system_is_direct(LinearSolver kind, double total_nodes) {
+static bool is_direct(LinearSolver kind, double total_nodes) {
     return kind == LINEAR_AUTO ? total_nodes <= LARGEST_FACTORED : kind == LINEAR_DIRECT;
+}
+
+double mesh_system_bytes(LinearSolver kind, int width, double total_nodes, int ranks) {
+    const double assembled = 400 + 16 * width, factored = 100 + 36 * log2(total_nodes);
+    const double multigrid = 700;
+    if (!is_direct(kind, total_nodes))
+        return total_nodes / ranks * (assembled + multigrid);
+    if (ranks == 1)
+        return total_nodes * (assembled + factored);
+    if (total_nodes <= LARGEST_COPIED)
+        return total_nodes * ((assembled + 48 * width) / ranks + factored + 100);
+    /* MUMPS gathers the right-hand sides on one rank. */
+    return total_nodes * ((assembled + factored) / ranks + 12 * width);
 }
 
 static int set_pattern(MeshSystem *system) {
@@ -142,8 +156,8 @@ static int create_ksp(MeshSystem *system, LinearSolver kind, const char *prefix)
     TRY(KSPSetOptionsPrefix(system->ksp, prefix));
     TRY(KSPSetOperators(system->ksp, system->matrix, system->matrix));
     TRY(KSPGetPC(system->ksp, &pc));
-    TRY(mesh_system_is_direct(kind, (double)space->total_nodes) ? choose_cholesky(system, pc)
-                                                                : choose_multigrid(system, pc));
+    TRY(is_direct(kind, (double)space->total_nodes) ? choose_cholesky(system, pc)
+                                                    : choose_multigrid(system, pc));
     TRY(KSPSetErrorIfNotConverged(system->ksp, PETSC_TRUE));
     TRY(KSPSetFromOptions(system->ksp));
     PetscBool is_copied;

@@ -33,8 +33,8 @@ int mesh_system_create(const Mesh *mesh, LinearSolver kind, const char *prefix, 
                        MeshSystem *system);
 void mesh_system_destroy(MeshSystem *system);
 
-/* Not collective. */
-bool mesh_system_is_direct(LinearSolver kind, double total_nodes);
+/* Not collective. The memory of one system on the fullest rank, as measured on discs. */
+double mesh_system_bytes(LinearSolver kind, int width, double total_nodes, int ranks);
 
 /* Sums the elements and `diagonal`, if any, and factors the matrix or sets up its multigrid. */
 int mesh_system_factor(MeshSystem *system, Vec diagonal);

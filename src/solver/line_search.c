@@ -113,11 +113,12 @@ static double longest_theta(const Solver *solver) {
     if (has_paper_units(solver)) /* its stencil sums, down and up, where it should average */
         return pow(0.25, solver->space->dimension);
     /* On smooth modes d is a gradient step of length c/L. After a fine step of τ, the two together
-     * are stable if (c − 1)(1 − τL) < 1. */
+     * are stable if (c − 1)(1 − τL) < 1. At that very limit the stiffest mode is not damped. */
+    const double margin = 0.96;
     const double steps = corrector->ergodic ? (corrector->steps + 1) / 2.0 : corrector->steps;
     const double lipschitz = solver->progress.lipschitz;
     const double length = transfer_volume(level->transfer) * steps * level->tau * lipschitz;
-    return fmin((1 + 1 / (1 - solver->progress.tau * lipschitz)) / length, 1);
+    return fmin(margin * (1 + 1 / (1 - solver->progress.tau * lipschitz)) / length, 1);
 }
 
 int search_line(Solver *solver, Outcome *outcome) {

@@ -4,6 +4,7 @@
 #include "problems/eit/calibration.h"
 #include "problems/eit/gauss_newton.h"
 #include "problems/eit/geometry.h"
+#include "problems/eit/metric.h"
 #include "problems/eit/simulate.h"
 #include "problems/eit/visibility.h"
 #include "problems/modality.h"
@@ -88,15 +89,17 @@ static LinearSolver linear_solver(const Options *options) {
 
 static void measure_memory(const Eit *eit, const Options *options, int ranks, Outline *outline) {
     const double nodes = eit->geometry.nodes, pairs = eit->protocol.pairs;
-    const bool newton = option_choice(options, "method") == PDMCC_AUTO &&
-                        !option_given(options, "preset") && !option_given(options, "no-splitting");
-    const double system =
-        mesh_system_is_direct(linear_solver(options), nodes) ? 500 + 36 * log2(nodes) : 1000;
-    const double per_node =
-        500 + system + 40 * eit->data.electrodes + (newton ? system + 800 + 8 * pairs : 0);
-    *outline = (Outline){.total_nodes = nodes, .has_splitting = true};
-    outline->rank_bytes =
-        nodes / ranks * per_node + 500 * eit->geometry.base_nodes + 40 * pairs * pairs;
+    const int fields = eit->data.electrodes - 1;
+    const LinearSolver kind = linear_solver(options);
+    const double mesh_bytes = 500, base_bytes = 500 + 8 * pairs / ranks; /* for each node */
+    double bytes = nodes / ranks * (mesh_bytes + 24 * fields) +
+                   mesh_system_bytes(kind, fields, nodes, ranks) +
+                   eit->geometry.base_nodes * base_bytes + 32 * pairs * pairs;
+    if (option_choice(options, "method") == PDMCC_AUTO && !option_given(options, "preset") &&
+        !option_given(options, "no-splitting") && !option_given(options, "tau"))
+        bytes += nodes / ranks * 8 * (pairs + METRIC_BLOCK) +
+                 mesh_system_bytes(kind, METRIC_BLOCK, nodes, ranks);
+    *outline = (Outline){.total_nodes = nodes, .rank_bytes = bytes, .has_splitting = true};
 }
 
 static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *outline) {

@@ -5,8 +5,6 @@
 
 #include <stdlib.h>
 
-enum { BLOCK = 24 }; /* rows of J at a time; J itself is never held */
-
 static int allocate_dense(Metric *metric, PetscInt nodes) {
     const int64_t rank = metric->whitener.rows, pairs = metric->whitener.columns;
     TRY(dense_create(nodes, pairs, &metric->smoothed));
@@ -23,8 +21,9 @@ int metric_create(const Term *term, Metric *metric) {
     const Mesh *mesh = term->model.mesh;
     metric->whitener = term->misfit->whitener;
     TRY(agree(mesh->space.comm, allocate_dense(metric, mesh->space.nodes)));
-    TRY(node_rows_create(mesh, BLOCK, &metric->block));
-    return mesh_system_create(mesh, term->linear_solver, "eit_metric_", BLOCK, &metric->system);
+    TRY(node_rows_create(mesh, METRIC_BLOCK, &metric->block));
+    return mesh_system_create(mesh, term->linear_solver, "eit_metric_", METRIC_BLOCK,
+                              &metric->system);
 }
 
 void metric_destroy(Metric *metric) {
@@ -55,7 +54,7 @@ static int factor_sparse(Metric *metric, Vec diagonal) {
 /* Columns `first` on of Z, and the same rows of JZ up to the diagonal. */
 static int smooth_block(Metric *metric, int first) {
     const int64_t nodes = metric->smoothed.rows;
-    const int64_t count = PetscMin(BLOCK, metric->smoothed.columns - first);
+    const int64_t count = PetscMin(METRIC_BLOCK, metric->smoothed.columns - first);
     const double *solutions;
     TRY(mesh_system_set_sources(&metric->system, &metric->block));
     TRY(mesh_system_solve_all(&metric->system));
@@ -64,16 +63,16 @@ static int smooth_block(Metric *metric, int first) {
         dense_copy(dense_view(solutions, nodes, count),
                    dense_part(metric->smoothed, 0, first, nodes, count));
     TRY(MatDenseRestoreArrayRead(metric->system.solutions, &solutions));
-    dense_multiply(1,
-                   dense_part(dense_view(metric->block.values, BLOCK, nodes), 0, 0, count, nodes),
-                   dense_part(metric->smoothed, 0, 0, nodes, first + count), 0,
-                   dense_part(metric->gram, first, 0, count, first + count));
+    dense_multiply(
+        1, dense_part(dense_view(metric->block.values, METRIC_BLOCK, nodes), 0, 0, count, nodes),
+        dense_part(metric->smoothed, 0, 0, nodes, first + count), 0,
+        dense_part(metric->gram, first, 0, count, first + count));
     return 0;
 }
 
 static int form_gram(Metric *metric, Term *term) {
     const Dense gram = metric->gram;
-    for (int first = 0; first < gram.rows; first += BLOCK) {
+    for (int first = 0; first < gram.rows; first += METRIC_BLOCK) {
         TRY(response_jacobian(&term->model, first, &metric->block));
         TRY(smooth_block(metric, first));
     }

@@ -10,6 +10,8 @@
 
 #include "problems/eit/term.h"
 
+enum { METRIC_BLOCK = 24 }; /* rows of J at a time; J itself is never held */
+
 typedef struct {
     MeshSystem system; /* A */
     NodeRows block;    /* some rows of J */
