@@ -10,8 +10,6 @@
 #include "problems/mri/term.h"
 #include "solver/pointwise.h"
 
-static const char STATE_GROUP[] = "/state", EPOCH_KEY[] = "mri_epoch_start";
-
 /* The first σ over α / mean|Kx|. A dual that is already near leaves mostly the edges to move. */
 static const double COLD_FACTOR = 0.5, WARM_FACTOR = 0.1;
 static const double BALANCE_FACTOR = 1.5, GREATEST_CHANGE = 4;
@@ -55,20 +53,20 @@ static int measure_move(const Grid *grid, const Epoch *epoch, double *move) {
 }
 
 static int balanced_sigma(const Term *term, const Epoch *epoch, double slack, double *sigma) {
-    const double length = fmax((double)epoch->iteration - term->epoch_start, 1);
+    const double length = (double)epoch->length;
     double primal, dual;
     TRY(measure_move(term->grid, epoch, &primal));
     TRY(field_separation(epoch->y, epoch->y_before, &dual));
-    *sigma = term->sigma;
+    *sigma = epoch->sigma;
     if (primal == 0 || dual == 0)
         return 0;
     const double wanted =
-        BALANCE_FACTOR * sqrt(dual / primal * sqrt(term->sigma * length * slack) / primal);
-    *sigma = fmin(fmax(wanted, term->sigma / GREATEST_CHANGE), term->sigma * GREATEST_CHANGE);
+        BALANCE_FACTOR * sqrt(dual / primal * sqrt(epoch->sigma * length * slack) / primal);
+    *sigma = fmin(fmax(wanted, epoch->sigma / GREATEST_CHANGE), epoch->sigma * GREATEST_CHANGE);
     return 0;
 }
 
-int mri_term_sigma(Term *term, const Epoch *epoch, double *sigma) {
+int mri_term_sigma(const Term *term, const Epoch *epoch, double *sigma) {
     Space *space = &term->grid->space;
     Variation sums;
     TRY(space->ops->fused->variation(space, epoch->x, epoch->y, &sums));
@@ -83,7 +81,7 @@ int mri_term_sigma(Term *term, const Epoch *epoch, double *sigma) {
     else
         *sigma = unit;
     *sigma = fmin(fmax(*sigma, SOFTEST * unit), STIFFEST * unit);
-    term->epoch_start = (double)epoch->iteration;
+
     return 0;
 }
 
@@ -114,13 +112,4 @@ int mri_term_wants_coarse(Term *term, bool *wants) {
     const double curvature = term->mean_sampled_weight * term->mean_coverage;
     *wants = term->alpha * term->grid->space.norm_squared >= LEAST_REACH * curvature * slope;
     return status;
-}
-
-int mri_term_save(void *context, Store *store) {
-    return store_set_number(store, STATE_GROUP, EPOCH_KEY, ((const Term *)context)->epoch_start);
-}
-
-int mri_term_restore(void *context, Store *store) {
-    (void)store_get_number(store, STATE_GROUP, EPOCH_KEY, &((Term *)context)->epoch_start);
-    return 0;
 }

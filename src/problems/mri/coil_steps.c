@@ -68,9 +68,8 @@ static int pull(void *context, Vec x, Vec out) {
 }
 
 static int primal_step(void *context, double sigma, Vec x, Vec y, Vec x_next) {
-    Coils *coils = context;
+    const Coils *coils = context;
     Space *space = &coils->term.grid->space;
-    coils->term.sigma = sigma;
     TRY(space->ops->adjoint(space, y, x_next));
     TRY(filter_solve(coils->metric, coils->dual_step * coils->term.peak_coverage, sigma, x_next,
                      coils->pull));
@@ -139,7 +138,7 @@ static int temper_dual(const Coils *coils, Vec y) {
 
 static int retune(void *context, const Epoch *epoch, double *sigma) {
     Coils *coils = context;
-    Term *term = &coils->term;
+    const Term *term = &coils->term;
     if (epoch->iteration == 0)
         TRY(temper_dual(coils, epoch->y));
     TRY(mri_term_sigma(term, epoch, sigma));
@@ -178,7 +177,7 @@ int coils_save(void *context, Store *store) {
     StoreBlock block;
     if (coils->metric == NULL)
         return 0;
-    TRY(mri_term_save(context, store));
+
     TRY(dual_block(coils, &block));
     TRY(store_write(store, DUAL_NAME, &block, coils->dual));
     return store_set_number(store, DUAL_NAME, STEP_KEY, coils->dual_step);
@@ -189,7 +188,7 @@ int coils_restore(void *context, Store *store) {
     StoreBlock block;
     if (!store_has(store, DUAL_NAME))
         return 0;
-    TRY(mri_term_restore(context, store));
+
     TRY(ensure_state(coils));
     TRY(dual_block(coils, &block));
     (void)store_get_number(store, DUAL_NAME, STEP_KEY, &coils->dual_step);

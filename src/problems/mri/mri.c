@@ -7,7 +7,7 @@
 #include <stdio.h>
 
 /* α over the deviation of the noise in A*b; near the best PSNR on phantoms and measured scans. */
-static const double ALPHA_PER_NOISE = 0.8;
+static const double ALPHA_PER_NOISE = 0.6;
 
 static const OptionSpec mri_options[] = {
     {"maps", TAKES_INPUT, "F", NULL,
@@ -111,10 +111,10 @@ static int create_term(Scan *scan, const Options *options, Instance *instance) {
     const GridSpec spec = scan_grid(scan);
     TRY(grid_create(scan->comm, &spec, &instance->grid));
     instance->problem.space = &instance->grid->space;
-    instance->save = scan_needs_maps(scan) ? coils_save : mri_term_save;
-    instance->restore = scan_needs_maps(scan) ? coils_restore : mri_term_restore;
     if (!scan_needs_maps(scan))
         return single_create(scan, &instance->problem);
+    instance->save = coils_save;
+    instance->restore = coils_restore;
     return coils_create(scan, NULL, NULL, &instance->problem);
 }
 

@@ -44,9 +44,8 @@ static int start(void *context, Vec x) {
 }
 
 static int primal_step(void *context, double sigma, Vec x, Vec y, Vec x_next) {
-    Single *single = context;
-    Term *term = &single->term;
-    term->sigma = sigma;
+    const Single *single = context;
+    const Term *term = &single->term;
     const double shift =
         term->zero_frequency_weight > 0 ? 0 : MEAN_ANCHOR * sigma * term->grid->space.norm_squared;
     TRY(grid_metric_source(term->grid, sigma, filter_wrap(single->filter), x, y, x_next));

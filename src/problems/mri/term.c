@@ -6,7 +6,7 @@
 /* The paper has one set of coarse steps for 583x493 and one for 2048x1732. */
 enum { PAPER_LARGE_NODES = 1000000 };
 
-static const double RELAXATION = 1.8;
+static const double RELAXATION = 1.8, EPOCH_GROWTH = 0.2;
 
 int mri_term_create(Scan *scan, size_t bytes, PdmccProblem *problem) {
     Term *term = problem->context = allocate(1, bytes);
@@ -94,6 +94,7 @@ void mri_term_describe(Term *term, PdmccProblem *problem) {
                                 .coarse_sigma = {0.85 * (1 - coarse_tau), 0.75 * (1 - coarse_tau)},
                                 .coarse_model = PDMCC_MODEL_QUADRATIC};
     term->splitting.relaxation = RELAXATION;
+    term->splitting.epoch_growth = EPOCH_GROWTH;
     term->structure.gradient_cost = gradient_cost(term);
     term->structure.destroy_coarse = mri_term_destroy;
     term->structure.splitting = &term->splitting;

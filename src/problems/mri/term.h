@@ -17,7 +17,6 @@ typedef struct Term {
     Splitting splitting;
     PaperPreset paper;
     double alpha;
-    double sigma, epoch_start; /* of the latest step, and the iteration of the latest retuning */
 
     double volume; /* the finest level's nodes for each of this one's; it multiplies w */
     double peak_weight, mean_sampled_weight, zero_frequency_weight;
@@ -34,10 +33,8 @@ int mri_term_weights(Term *term, int axes, bool symmetrised, double **weights);
 /* Once the weights and the coverage are known: all that the two kinds tell the solver alike. */
 void mri_term_describe(Term *term, PdmccProblem *problem);
 
-/* balance.c: the dual step for the next epoch, and what a checkpoint keeps for it. */
-int mri_term_sigma(Term *term, const Epoch *epoch, double *sigma);
-int mri_term_save(void *context, Store *store);
-int mri_term_restore(void *context, Store *store);
+/* balance.c: the dual step for the next epoch. */
+int mri_term_sigma(const Term *term, const Epoch *epoch, double *sigma);
 /* Whether α is strong enough for a start from a coarser level to pay. */
 int mri_term_wants_coarse(Term *term, bool *wants);
 
