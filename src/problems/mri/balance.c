@@ -10,8 +10,9 @@
 #include "problems/mri/term.h"
 #include "solver/pointwise.h"
 
-/* The first σ over α / mean|Kx|. A dual that is already near leaves mostly the edges to move. */
-static const double COLD_FACTOR = 0.5, WARM_FACTOR = 0.1;
+/* σ over α / mean|Kx|, at which one step takes a dual across its ball. A dual that starts near
+ * leaves mostly the edges to move. Above the greatest they crawl, which looks like convergence. */
+static const double COLD_FACTOR = 0.5, WARM_FACTOR = 0.1, GREATEST_FACTOR = 3;
 static const double BALANCE_FACTOR = 1.5, GREATEST_CHANGE = 4;
 /* Below this, α leaves no slow modes, and a coarser level costs more than it saves. */
 static const double LEAST_REACH = 4;
@@ -72,14 +73,14 @@ int mri_term_sigma(const Term *term, const Epoch *epoch, double *sigma) {
     TRY(space->ops->fused->variation(space, epoch->x, epoch->y, &sums));
     TRY(MPI_Allreduce(MPI_IN_PLACE, &sums, 2, MPI_DOUBLE, MPI_SUM, space->comm));
     const double unit = term->peak_weight * term->peak_coverage / space->norm_squared;
+    const double crossing = sums.variation > 0
+                                ? term->alpha * (double)space->total_nodes / sums.variation
+                                : STIFFEST * unit;
+    *sigma = (sums.pairing == 0 ? COLD_FACTOR : WARM_FACTOR) * crossing;
     if (epoch->iteration > 0)
         TRY(balanced_sigma(term, epoch, fmax(term->alpha * sums.variation - sums.pairing, 0),
                            sigma));
-    else if (sums.variation > 0)
-        *sigma = (sums.pairing == 0 ? COLD_FACTOR : WARM_FACTOR) * term->alpha *
-                 (double)space->total_nodes / sums.variation;
-    else
-        *sigma = unit;
+    *sigma = fmin(*sigma, GREATEST_FACTOR * crossing);
     *sigma = fmin(fmax(*sigma, SOFTEST * unit), STIFFEST * unit);
 
     return 0;
@@ -109,7 +110,7 @@ int mri_term_wants_coarse(Term *term, bool *wants) {
     double slope = 0;
     const int status = row_slope(term, &image, &slope);
     (void)VecDestroy(&image);
-    const double curvature = term->mean_sampled_weight * term->mean_coverage;
+    const double curvature = term->typical_weight * term->mean_coverage;
     *wants = term->alpha * term->grid->space.norm_squared >= LEAST_REACH * curvature * slope;
     return status;
 }

@@ -8,12 +8,15 @@
 #include "problems/mri/coils.h"
 
 #include "decomp/sweep.h"
+#include "solver/pointwise.h"
 #include <string.h>
 
 static const char DUAL_NAME[] = "/state/kspace_dual", STEP_KEY[] = "step";
 
-/* ρ/w is this times the cube root of σ/w, within bounds: a fit to sweeps over α. */
-static const double STEP_FACTOR = 0.7, SHORTEST_STEP = 0.01, LONGEST_STEP = 1;
+/* ρ starts at FIRST_FACTOR · w · ∛(σ/w) and then follows BALANCE_FACTOR · ‖Δz‖/‖Δx‖, within shares
+ * of w. The factors are fits to sweeps over masks and α. */
+static const double FIRST_FACTOR = 0.7, BALANCE_FACTOR = 3, GREATEST_CHANGE = 4;
+static const double SHORTEST_STEP = 1e-3, LONGEST_STEP = 1;
 
 static int64_t all_samples(const Coils *coils) {
     return coils->term.scan->coils * coils->count;
@@ -58,7 +61,7 @@ static int begin(void *context, Vec x, bool fresh) {
     Update update = {.coils = coils, .fresh = fresh || coils->metric == NULL};
     TRY(ensure_state(coils));
     if (coils->dual_step == 0)
-        coils->dual_step = coils->term.mean_sampled_weight;
+        coils->dual_step = coils->term.typical_weight;
     return coils_pass(coils, x, restart_samples, &update, coils->pull);
 }
 
@@ -136,16 +139,31 @@ static int temper_dual(const Coils *coils, Vec y) {
     return VecScale(coils->pull, share);
 }
 
+/* A step moves z by ρ/w times its lag behind w(Ax − b), which the slack measures. So ‖Δz‖ needs no
+ * copy of z. */
+static int balanced_step(Coils *coils, const Epoch *epoch, double *step) {
+    const Term *term = &coils->term;
+    double value, slack, moved;
+    TRY(measure(coils, epoch->x, &value, &slack));
+    TRY(field_separation(epoch->x, epoch->x_before, &moved));
+    const double rate = sqrt(2 * slack / (term->typical_weight * term->peak_coverage));
+    const double change = moved > 0 ? BALANCE_FACTOR * rate * (double)epoch->length / moved : 1;
+    *step = coils->dual_step * fmin(fmax(change, 1 / GREATEST_CHANGE), GREATEST_CHANGE);
+    return 0;
+}
+
 static int retune(void *context, const Epoch *epoch, double *sigma) {
     Coils *coils = context;
     const Term *term = &coils->term;
-    if (epoch->iteration == 0)
-        TRY(temper_dual(coils, epoch->y));
+    const double weight = term->typical_weight;
     TRY(mri_term_sigma(term, epoch, sigma));
     const double stiffness = *sigma * term->grid->space.norm_squared / 8;
-    const double share =
-        STEP_FACTOR * cbrt(stiffness / (term->mean_sampled_weight * term->peak_coverage));
-    coils->dual_step = term->mean_sampled_weight * fmin(fmax(share, SHORTEST_STEP), LONGEST_STEP);
+    double step = FIRST_FACTOR * weight * cbrt(stiffness / (weight * term->peak_coverage));
+    if (epoch->iteration == 0)
+        TRY(temper_dual(coils, epoch->y));
+    else
+        TRY(balanced_step(coils, epoch, &step));
+    coils->dual_step = fmin(fmax(step, SHORTEST_STEP * weight), LONGEST_STEP * weight);
     return 0;
 }
 

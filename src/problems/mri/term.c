@@ -37,11 +37,11 @@ void mri_term_destroy(void *context) {
 }
 
 static int summarise(Term *term, const Band *band, bool is_shared_out, const double *weights) {
-    enum { WEIGHT, SAMPLES, AT_ZERO, SUMS };
+    enum { LOG_WEIGHT, SAMPLES, AT_ZERO, SUMS };
     double sums[SUMS] = {0}, peak = 0;
     for (int64_t i = 0; i < box_volume(&band->box); i++) {
         peak = larger(peak, weights[i]);
-        sums[WEIGHT] += weights[i];
+        sums[LOG_WEIGHT] += weights[i] > 0 ? log(weights[i]) : 0;
         sums[SAMPLES] += weights[i] > 0;
     }
     if (box_volume(&band->box) > 0 && band->box.start[0] + band->box.start[1] == 0)
@@ -51,7 +51,7 @@ static int summarise(Term *term, const Band *band, bool is_shared_out, const dou
         TRY(MPI_Allreduce(MPI_IN_PLACE, &peak, 1, MPI_DOUBLE, MPI_MAX, term->scan->comm));
     }
     term->peak_weight = peak;
-    term->mean_sampled_weight = sums[WEIGHT] / fmax(sums[SAMPLES], 1);
+    term->typical_weight = exp(sums[LOG_WEIGHT] / fmax(sums[SAMPLES], 1));
     term->zero_frequency_weight = sums[AT_ZERO];
     return 0;
 }

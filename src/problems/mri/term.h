@@ -19,7 +19,8 @@ typedef struct Term {
     double alpha;
 
     double volume; /* the finest level's nodes for each of this one's; it multiplies w */
-    double peak_weight, mean_sampled_weight, zero_frequency_weight;
+    double peak_weight, zero_frequency_weight;
+    double typical_weight;               /* the geometric mean over the samples */
     double peak_coverage, mean_coverage; /* of Σ|s|² */
 } Term;
 
