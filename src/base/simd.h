@@ -1,5 +1,6 @@
 /* A portable binary that still uses the machine's vector instructions: a VECTORISED function is
- * compiled once per instruction set and the loader picks one. Its helpers must be INLINE. */
+ * compiled once per instruction set and the loader picks one. Its helpers must be INLINE. Make it
+ * static, with a name that is unique in the program: Clang 14 exports its resolver. */
 #ifndef PDMCC_BASE_SIMD_H
 #define PDMCC_BASE_SIMD_H
 

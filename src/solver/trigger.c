@@ -4,9 +4,6 @@
 #include <math.h>
 
 static const double SMALL_CORRECTION = 1e-5; /* the paper's η */
-/* Coarse levels speed up the spread of the dual. That is the slow part only where the data term
- * takes less than this share of the step condition. */
-static const double MOST_DATA_SHARE = 0.25;
 /* A correction pays if its move for its work is at least this share of a plain step's. */
 static const double LEAST_GAIN = 0.9;
 /* Once they have begun, a little less will do: switching on and off is slower than either. */
@@ -14,12 +11,19 @@ static const double STEADINESS = 0.75;
 /* An epoch that leaves more than this share of the error has stalled. */
 static const double STALLED = 0.9;
 
+/* Coarse levels speed up the spread of the dual, which is the slow part only where the data term
+ * takes a small share of the step condition. The cheaper ∇E is, the smaller that share must be. */
+static bool may_pay(const Solver *solver) {
+    const double share = solver->progress.tau * solver->progress.lipschitz;
+    return share * solver->relaxation < 0.05 + 0.3 * gradient_work(solver);
+}
+
 bool is_correcting(const Solver *solver) {
     const Corrector *corrector = solver->corrector;
     if (corrector == NULL)
         return false;
     return corrector->trigger != PDMCC_TRIGGER_PROGRESS ||
-           solver->progress.correction_period == corrector->period;
+           (solver->progress.correction_period == corrector->period && may_pay(solver));
 }
 
 bool correction_is_due(const Solver *solver) {
@@ -31,7 +35,7 @@ bool correction_is_due(const Solver *solver) {
         return fmod(progress->iterations + 1, corrector->period) == 0;
     if (corrector->trigger == PDMCC_TRIGGER_PROGRESS)
         return progress->iterations + 1 >= fmax(progress->next_correction, 2 * corrector->period) &&
-               progress->tau * progress->lipschitz < MOST_DATA_SHARE && usable_levels(solver) > 0;
+               may_pay(solver) && usable_levels(solver) > 0;
     const bool on_beat =
         fmod(progress->iterations - progress->switch_iteration, corrector->period) == 0;
     return on_beat == (progress->fine_priority != 0);
