@@ -32,6 +32,9 @@ typedef struct {
     Grid *grid;
 } Pet;
 
+/* The curvature, and the steps and slider that the solver keeps because of it. */
+enum { SPLITTING_FIELDS = 3 };
+
 static int outline_of(const Geometry *geometry, int ranks, Outline *outline) {
     *outline = (Outline){.grid = pet_geometry_grid(geometry, ranks), .has_splitting = true};
     Partition partition = {0};
@@ -45,7 +48,7 @@ static int outline_of(const Geometry *geometry, int ranks, Outline *outline) {
             bins *= (double)block.count[axis];
         }
         const double bytes =
-            sizeof(double) * (pixels + (SCAN_ARRAYS + POISSON_ARRAYS) * bins) +
+            sizeof(double) * (SPLITTING_FIELDS * pixels + (SCAN_ARRAYS + POISSON_ARRAYS) * bins) +
             pet_projector_bytes(&geometry->scanner, &geometry->slice, &partition, rank);
         outline->rank_bytes = fmax(outline->rank_bytes, bytes);
     }
