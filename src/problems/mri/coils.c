@@ -20,7 +20,8 @@ static const Complex *map_row(const Coils *coils, int coil, int64_t row) {
     return coils->maps + coil * (int64_t)grid->space.nodes + row * grid->spec.size[AXIS_X];
 }
 
-VECTORISED static void load_row(void *context, int coil, int64_t row, Complex *restrict values) {
+VECTORISED static void load_coil_row(void *context, int coil, int64_t row,
+                                     Complex *restrict values) {
     const Job *job = context;
     const GridSpec *spec = &job->coils->term.grid->spec;
     const int64_t width = spec->size[AXIS_X];
@@ -34,7 +35,7 @@ VECTORISED static void load_row(void *context, int coil, int64_t row, Complex *r
             values[i] = complex_scaled(x[i], map[i]);
 }
 
-VECTORISED static void add_row(void *context, int coil, int64_t row, const Complex *values) {
+VECTORISED static void add_coil_row(void *context, int coil, int64_t row, const Complex *values) {
     const Job *job = context;
     const GridSpec *spec = &job->coils->term.grid->spec;
     const int64_t width = spec->size[AXIS_X];
@@ -100,9 +101,9 @@ int coils_pass(const Coils *coils, Vec x, SampleVisit visit, void *context, Vec 
     job.in = x != NULL && in == NULL ? &nothing : in;
     job.out = out != NULL && result == NULL ? &nothing : result;
     fft_run(coils->fft, &(FftPass){.context = &job,
-                                   .load = x != NULL ? load_row : NULL,
+                                   .load = x != NULL ? load_coil_row : NULL,
                                    .visit = visit_line,
-                                   .store = out != NULL ? add_row : NULL,
+                                   .store = out != NULL ? add_coil_row : NULL,
                                    .skips = has_no_samples,
                                    .channels = coils->term.scan->coils});
     if (out != NULL)

@@ -188,8 +188,8 @@ static int write_box(const Simulation *simulation, Store *store, const char *nam
         block.count[block.rank] = box->count[axis];
     }
     TRY(store_write(store, name, &block, values));
-    static const char *const axes[2][2] = {{"zyx", "yx"}, {"czyx", "cyx"}};
-    return store_set_text(store, name, "axes", axes[has_coils][first]);
+    const char *axes = first == AXIS_Z ? "czyx" : "cyx";
+    return store_set_text(store, name, "axes", has_coils ? axes : axes + 1);
 }
 
 /* The map is drawn twice: for the transform, and in the file's order where k-space will go. */

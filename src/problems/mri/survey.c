@@ -47,7 +47,10 @@ static int open_slab(const Scan *scan, Band band, Slab *slab) {
     band.box.count[slow] = scan->size[slow] * (rank + 1) / ranks - band.box.start[slow];
     *slab = (Slab){.band = band, .count = box_volume(&band.box)};
     TRY(agree(scan->comm, allocate_slab(scan, slab)));
-    return band_weights(scan, &slab->band, &slab->weights);
+    double *weights = NULL;
+    const int status = band_weights(scan, &band, &weights);
+    slab->weights = weights;
+    return status;
 }
 
 static void close_slab(Slab *slab) {
