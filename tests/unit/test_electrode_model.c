@@ -165,9 +165,9 @@ static int check_convergence(const char *name, Conductivity conductivity) {
                         conductivity, &tank));
         for (int e = 0; e < ELECTRODES; e++)
             for (int a = 0; a < FIELDS; a++)
-                errors[level] =
-                    fmax(errors[level],
-                         fabs(*dense_at(tank.term.model.currents, e, a) - exact[e][a]) / exact[a][a]);
+                errors[level] = fmax(errors[level],
+                                     fabs(*dense_at(tank.term.model.currents, e, a) - exact[e][a]) /
+                                         exact[a][a]);
         TRY(tank_destroy(&tank));
     }
     TRY(PetscPrintf(PETSC_COMM_WORLD, "%s disc: errors %.2e, %.2e, %.2e\n", name, errors[0],

@@ -42,7 +42,7 @@ static bool any_measured(const double *values, int count, int step) {
 /* Extends the basis to a pattern or a channel, and gives its coordinates. */
 static void absorb(Protocol *protocol, const double *vector, double *coordinates) {
     const bool is_current = protocol->drive == DRIVE_CURRENTS;
-    double grounded[MOST_ELECTRODES];
+    double grounded[MOST_ELECTRODES] = {0};
     ground(vector, protocol->electrodes, is_current, grounded);
     extend_basis(&protocol->basis, grounded);
     ground(vector, protocol->electrodes, is_current, grounded);
