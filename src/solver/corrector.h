@@ -11,7 +11,7 @@
 /* What the parts of a correction cost, in plain sweeps of their own level. */
 #define COARSE_STEP_SWEEPS 1.7
 #define TRANSFER_SWEEPS 3.0
-#define CONE_AND_SEARCH_SWEEPS 10.0
+#define CONE_AND_SEARCH_SWEEPS 18.0
 
 typedef struct Level {
     Transfer *transfer; /* from the level above */
