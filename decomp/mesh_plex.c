@@ -97,6 +97,9 @@ static int distribute(MPI_Comm comm, Builder *builder) {
     PetscPartitioner partitioner;
     DM spread;
     TRY(DMPlexGetPartitioner(now->dm, &partitioner));
+    /* Debian's PETSc with 64-bit indices loads the 32-bit PT-Scotch, and crashes in it. */
+    if (sizeof(PetscInt) > sizeof(int))
+        TRY(PetscPartitionerSetType(partitioner, PETSCPARTITIONERSIMPLE));
     TRY(PetscPartitionerSetFromOptions(partitioner));
     TRY(DMPlexDistribute(now->dm, 0, &builder->migration, &spread));
     if (spread == NULL)
