@@ -1,4 +1,4 @@
-"""EIT on the public measurements of two tanks, from default settings but for a looser tolerance."""
+"""EIT on the public measurements of two tanks."""
 import numpy as np
 import pytest
 from scipy.io import loadmat
@@ -40,8 +40,7 @@ def test_kit4_saline(pdmcc, data, tmp_path, built_in):
 
 @pytest.mark.parametrize("case", KIT4_OBJECTS)
 def test_kit4_objects_are_where_the_photographs_show(pdmcc, data, tmp_path, case):
-    pdmcc("eit", data / f"eit/kit4/datamat_{case}.mat", "--tank", "kit4", "--tol", 0.05,
-          "-o", "out.h5")
+    pdmcc("eit", data / f"eit/kit4/datamat_{case}.mat", "--tank", "kit4", "-o", "out.h5")
     pdmcc("export", "out.h5", "-o", "labels.npy", "--labels", "--size", 100)
     labels = np.load(tmp_path / "labels.npy")
     rows, columns = np.indices(labels.shape)
