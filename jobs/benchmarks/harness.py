@@ -162,5 +162,5 @@ class Bench:
         axes[0][0].legend(fontsize="small")
         folder = self.folder if self.quick else DOCS / "images"
         folder.mkdir(exist_ok=True)
-        picture.savefig(folder / f"{name}.png", dpi=80)
+        picture.savefig(folder / f"convergence-{name}.png", dpi=80)
         pyplot.close(picture)
