@@ -66,6 +66,7 @@ TINY = EVERY_METHOD + [
     Case((7, 5), "yx", real=True, has_zero_frequency=False),
     Case((8, 5), "y", has_zero_frequency=False),
     Case((6, 6), "", real=True),
+    Case((4, 7), ""),
     Case((6, 5), "y", 3, real=True, periodic=True),
     Case((5, 6), "", 1),
     Case((3, 4, 5), "zy", real=True, spacing=(3, 1, 1.5)),

@@ -47,7 +47,8 @@ static int outline_scan(Scan *scan, const Options *options, int ranks, Outline *
     const bool splits = option_choice(options, "method") == PDMCC_AUTO &&
                         !option_given(options, "preset") && !option_given(options, "no-splitting");
     outline->rank_bytes = nodes * term_bytes(scan, ranks, splits);
-    outline->has_target = !scan_needs_maps(scan) && scan_transformed_axes(scan) == 0;
+    outline->has_target =
+        !scan_needs_maps(scan) && scan_transformed_axes(scan) == 0 && !scan->is_real;
     outline->has_splitting = true;
     return 0;
 }

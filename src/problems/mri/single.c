@@ -113,10 +113,11 @@ int single_create(Scan *scan, PdmccProblem *problem) {
     single->least = scan->is_real ? fmax(energy_at_zero - fitted_energy, 0) : 0;
 
     const bool is_uniform = scan_transformed_axes(scan) == 0;
+    const bool has_target = is_uniform && !scan->is_real; /* a target allows no constant in E */
     problem->smooth = is_uniform ? evaluate_uniform : evaluate;
     term->splitting = (Splitting){.primal_step = primal_step, .retune = retune};
-    term->structure = (Structure){.target = is_uniform ? single->fit : NULL,
-                                  .target_weight = is_uniform ? term->peak_weight : 0,
+    term->structure = (Structure){.target = has_target ? single->fit : NULL,
+                                  .target_weight = has_target ? term->peak_weight : 0,
                                   .start = start,
                                   .coarsen = coarsen};
     mri_term_describe(term, problem);
