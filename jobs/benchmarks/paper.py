@@ -12,7 +12,7 @@ def paper_table(bench: Bench, modality: str, gaps: Sequence[float],
     """`published` has the paper's times for each size, one text for each gap."""
     rows, gains, panels = [], [], {}
     for (size, times), share in zip(published.items(), (1 / 3, 1)):
-        caps = {"pdps": share * bench.cap}  
+        caps = {"pdps": share * bench.cap}
         problem = [modality, bench.simulate(modality, "--size", size)]
         reference = bench.solve(*problem, "--tol", 0, "--max-iter", 300, name="reference").path
         measured = [*problem, "--reference-solution", reference, "--tol", 0, "--max-iter", 10**7,

@@ -6,9 +6,5 @@ extern const Modality eit_modality;
 extern const Modality denoise_modality;
 
 const Modality *const modalities[] = {
-    &mri_modality,
-    &pet_modality,
-    &eit_modality,
-    &denoise_modality,
-    NULL,
+    &mri_modality, &pet_modality, &eit_modality, &denoise_modality, NULL,
 };
