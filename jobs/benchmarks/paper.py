@@ -11,7 +11,7 @@ def paper_table(bench: Bench, modality: str, gaps: Sequence[float],
                 published: dict[str, Sequence[str]]) -> None:
     """`published` has the paper's times for each size, one text for each gap."""
     rows, gains, panels = [], [], {}
-    for (size, times), share in zip(published.items(), (1 / 3, 1)):
+    for (size, times), share in zip(published.items(), (1 / 4, 1)):
         caps = {"pdps": share * bench.cap}
         problem = [modality, bench.simulate(modality, "--size", size)]
         reference = bench.solve(*problem, "--tol", 0, "--max-iter", 300, name="reference").path

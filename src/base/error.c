@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 enum { MESSAGE_BYTES = 4096, ALIGNMENT = 64 };
 
@@ -52,11 +53,24 @@ void error_release_petsc(void) {
     (void)PetscPopErrorHandler();
 }
 
+/* Streaming through small pages is slowed by address translation, and first touching them by page
+ * faults. The advice is only that, so its failure is none of ours. */
+static void prefer_huge_pages(char *memory, size_t bytes) {
+#ifdef MADV_HUGEPAGE
+    const size_t huge = (size_t)2 << 20, skipped = (huge - (uintptr_t)memory % huge) % huge;
+    if (bytes >= skipped + huge)
+        (void)madvise(memory + skipped, (bytes - skipped) / huge * huge, MADV_HUGEPAGE);
+#else
+    (void)memory, (void)bytes;
+#endif
+}
+
 void *allocate(size_t count, size_t size) {
     void *memory = NULL;
     if (count > PTRDIFF_MAX / size || posix_memalign(&memory, ALIGNMENT, count * size + 1) != 0) {
         error_record("out of memory: %.3g GB more were needed", 1e-9 * count * size);
         return NULL;
     }
+    prefer_huge_pages(memory, count * size);
     return memset(memory, 0, count * size);
 }

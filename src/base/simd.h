@@ -9,12 +9,20 @@
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__AVX2__) &&                             \
     !defined(__SANITIZE_ADDRESS__)
 #if defined(__clang__) || __GNUC__ < 12
-#define VECTORISED __attribute__((target_clones("avx2", "default")))
+#define PER_INSTRUCTION_SET __attribute__((target_clones("avx2", "default")))
 #else
-#define VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default")))
+#define PER_INSTRUCTION_SET __attribute__((target_clones("arch=x86-64-v3", "default")))
 #endif
 #else
-#define VECTORISED
+#define PER_INSTRUCTION_SET
+#endif
+
+/* GCC's jump threading can turn two selects in a row, such as a clamp, into branches that then keep
+ * the loop scalar. Before version 12 this attribute would drop the command line's options. */
+#if !defined(__clang__) && __GNUC__ >= 12
+#define VECTORISED PER_INSTRUCTION_SET __attribute__((optimize("no-thread-jumps")))
+#else
+#define VECTORISED PER_INSTRUCTION_SET
 #endif
 
 #define INLINE static inline __attribute__((always_inline))

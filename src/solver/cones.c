@@ -2,6 +2,7 @@
 
 #include "solver/pointwise.h"
 
+#include <float.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -103,9 +104,10 @@ INLINE void project_sites(int dimension, int components, int64_t sites, const do
         const double across = sqrt(larger(square - along * along, 0));
         const double sine = smaller(cosines[site], 1), cosine = sqrt(larger(1 - sine * sine, 0));
         const double reach = sine > 0 ? larger(along * cosine + across * sine, 0) : 0;
-        const bool inside = (sine > 0) & (across * cosine <= along * sine);
-        const double keep = inside ? 1 : across > 0 ? reach * sine / across : 0;
-        const double shift = inside ? 0 : keep * along - reach * cosine;
+        const double outside = sine > 0 ? across * cosine - along * sine : 1;
+        const double edge = smaller(reach * sine / larger(across, DBL_MIN), 1);
+        const double keep = outside > 0 ? edge : 1;
+        const double shift = outside > 0 ? edge * along - reach * cosine : 0;
 #pragma GCC unroll 6
         for (int k = 0; k < dimension * components; k++) {
             const int64_t i = site_index(components, sites, site, k);
