@@ -56,7 +56,7 @@ static int data_terms_at(const Solver *solver, Vec x, double *value) {
     return add_nonsmooth(solver, x, value);
 }
 
-static int add_regularisers(Solver *solver, Vec x, double *value) {
+int add_regularisers(Solver *solver, Vec x, double *value) {
     Variation sums;
     TRY(measure_variation(solver, x, solver->y, &sums));
     *value += solver->problem.alpha * sums.variation;

@@ -131,6 +131,7 @@ int watch_lipschitz(Solver *solver);
 
 /* optimality.c */
 int measure_variation(Solver *solver, Vec x, Vec y, Variation *sums);
+int add_regularisers(Solver *solver, Vec x, double *objective);
 int objective_at(Solver *solver, Vec x, double *objective);
 /* Sets progress.objective, and ∇E with it if the first step needs that. */
 int first_objective(Solver *solver);

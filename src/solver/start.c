@@ -6,6 +6,7 @@
 
 enum { ROUGH_ITERATIONS = 60 };
 static const double ROUGH_TOLERANCE = 1e-3;
+static const double LEAST_REACH = 0.7; /* of the smoothing, in pixels, for a coarse start to pay */
 
 static int plain_start(Solver *solver, bool from_problem, Vec x) {
     const PdmccProblem *problem = &solver->problem;
@@ -25,6 +26,20 @@ static bool wants_coarse_start(const Solver *solver) {
                           solver->splitting.renew != NULL || settings->levels > 1;
     return solver->structure.coarsen != NULL && settings->method != PDMCC_PDPS &&
            !settings->no_coarse_start && settings->levels != 1 && is_large;
+}
+
+/* Denoising smooths over about α / (weight · the target's mean slope) pixels. */
+static int smooths_locally(Solver *solver, bool *is_local) {
+    const Structure *structure = &solver->structure;
+    const double alpha = solver->problem.alpha;
+    double penalty = 0;
+    if (structure->target != NULL && !solver->is_start && solver->settings.levels == 0) {
+        TRY(add_regularisers(solver, structure->target, &penalty));
+        solver->progress.work += 1;
+    }
+    *is_local = alpha * alpha * (double)solver->space->total_nodes <
+                LEAST_REACH * structure->target_weight * penalty;
+    return 0;
 }
 
 /* What the fine level gains most from is the coarse dual, which is the last thing to converge. */
@@ -109,7 +124,10 @@ int find_start(Solver *solver) {
         return 0;
     if (solver->settings.paper_preset)
         return paper_start(solver, solver->x);
+    bool is_local = true;
     if (wants_coarse_start(solver))
+        TRY(smooths_locally(solver, &is_local));
+    if (!is_local)
         TRY(start_from_coarse(solver));
     return solver->has_start ? 0 : plain_start(solver, true, solver->x);
 }
