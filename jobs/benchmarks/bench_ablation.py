@@ -10,16 +10,17 @@ PATIENCE = 10  # a run is cut off at this many times that of `auto`
 def run(bench: Bench) -> None:
     small, large = (96, 160) if bench.quick else (256, 700)
     cases = [(f"denoise --size {large}", "--alpha 0.1"), (f"denoise --size {large}", "--alpha 4"),
-             (f"mri --size {large}", ""), (f"mri --size {small} --coils 8", ""),
-             (f"pet --size {small}", "")]
+             (f"mri --size {large}", ""), (f"mri --size {large}", "--no-splitting"),
+             (f"mri --size {small} --coils 8", ""), (f"pet --size {small}", "")]
     rows = []
     for simulation, options in cases:
         modality = simulation.split()[0]
         title = f"`{simulation} {options}".rstrip() + "`"
         problem = [modality, bench.simulate(*simulation.split()), *options.split()]
         optimum = optimum_of(bench, problem)
-        whole = race(bench, problem).to_error(optimum)
-        lacking = [race(bench, problem, flag, cap=PATIENCE * whole.seconds).to_error(optimum)
+        whole = race(bench, problem, optimum).to_error(optimum)
+        cap = PATIENCE * whole.seconds
+        lacking = [race(bench, problem, optimum, flag, cap=cap).to_error(optimum)
                    for flag in WITHOUT.values()]
         rows.append([title, f"{whole} ({whole.iterations})",
                      *("unused" if cost.work == whole.work else speed_up(cost, whole, "work")

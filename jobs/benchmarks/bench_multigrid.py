@@ -16,7 +16,7 @@ def run(bench: Bench) -> None:
     for modality, size, alpha, first in QUICK_CASES if bench.quick else CASES:
         problem = [modality, bench.simulate(modality, "--size", size), "--alpha", alpha]
         optimum = optimum_of(bench, problem)
-        runs = {method: race(bench, problem, "--method", method) for method in METHODS}
+        runs = {method: race(bench, problem, optimum, "--method", method) for method in METHODS}
         sigma, runs["pdps, best σ"] = best_of_sweep(bench, problem, "pdps", optimum, first)
         *ours, baseline = (each.to_error(optimum) for each in runs.values())
         title = f"{modality} {size}, α = {alpha:g}"

@@ -19,7 +19,7 @@ def run(bench: Bench) -> None:
         np.save(bench.folder / "noisy.npy", file["image"][()])
     problem = ["denoise", path, "--alpha", ALPHA]
     optimum = optimum_of(bench, problem)
-    ours = race(bench, problem).to_error(optimum)
+    ours = race(bench, problem, optimum).to_error(optimum)
 
     def peer(iterations: int) -> tuple[float, float]:
         _, printed = bench.execute(python, Path(__file__).with_name("peer_skimage.py"), "noisy.npy",

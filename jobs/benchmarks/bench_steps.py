@@ -10,7 +10,7 @@ def run(bench: Bench) -> None:
         problem = ["mri", path, "--alpha", alpha]
         optimum = optimum_of(bench, problem)
         for method in "auto", "pdmcc":
-            automatic = race(bench, problem, "--method", method)
+            automatic = race(bench, problem, optimum, "--method", method)
             sigma, swept = best_of_sweep(bench, problem, method, optimum, last_sigma(automatic))
             costs = automatic.to_error(optimum), swept.to_error(optimum)
             rows.append([alpha, f"`{method}`", figure(sigma),

@@ -8,18 +8,18 @@ HEADER = ["Set-up", "Gap", "Paper: PDPS, PDMCC-E, PDMCC-NE (s)", *PRESET, "`auto
 
 
 def paper_table(bench: Bench, modality: str, gaps: Sequence[float],
-                published: dict[str, Sequence[str]]) -> None:
-    """`published` has the paper's times for each size, one text for each gap."""
+                published: dict[str, Sequence[str]], variant_share: float) -> None:
+    """`published` has the paper's times for each size, one text for each gap. A variant of PDMCC
+    gets `variant_share` of the time that PDPS gets."""
     rows, gains, panels = [], [], {}
     for (size, times), share in zip(published.items(), (1 / 4, 1)):
-        caps = {"pdps": share * bench.cap}
         problem = [modality, bench.simulate(modality, "--size", size)]
         reference = bench.solve(*problem, "--tol", 0, "--max-iter", 300, name="reference").path
         measured = [*problem, "--reference-solution", reference, "--tol", 0, "--max-iter", 10**7,
                     "--gap-target", gaps[-1]]
         auto = bench.solve(*measured, "--report-every", 5)
         runs = {name: bench.solve(*measured, "--preset", "paper", "--method", method,
-                                  cap=caps.get(method, max(caps["pdps"] / 10, 15)))
+                                  cap=share * bench.cap * (1 if method == "pdps" else variant_share))
                 for name, method in PRESET.items()}
         for gap, in_paper in zip(gaps, times):
             costs = [each.to_gap(gap) for each in (*runs.values(), auto)]

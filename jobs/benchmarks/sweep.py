@@ -20,11 +20,15 @@ def last_sigma(run: Run) -> float:
         return float(result["state/scalars"].attrs["sigma"])
 
 
-def race(bench: Bench, problem: Sequence[object], *options: object,
+def race(bench: Bench, problem: Sequence[object], optimum: float, *options: object,
          cap: float | None = None) -> Run:
-    """A solve that goes a little past a relative error of 1e-4."""
-    return bench.solve(*problem, *options, "--tol", 9e-5 if problem[0] == "denoise" else 5e-5,
-                       cap=cap)
+    """A solve that goes a little past a relative error of 1e-4, unless it is cut off."""
+    tolerance = 9e-5 if problem[0] == "denoise" else 5e-5
+    while True:
+        run = bench.solve(*problem, *options, "--tol", tolerance, cap=cap)
+        if run.to_error(optimum).reached or float(run.attributes["residual"]) > tolerance:
+            return run
+        tolerance /= 2  # the solver's estimate of its error was too low
 
 
 def best_of_sweep(bench: Bench, problem: Sequence[object], method: str, optimum: float,
@@ -41,7 +45,7 @@ def best_of_sweep(bench: Bench, problem: Sequence[object], method: str, optimum:
     while untried := [power for power in (best, best - 1, best + 1) if power not in runs]:
         to_beat = runs[best].to_error(optimum) if runs else None
         limit = ["--max-iter", to_beat.iterations] if to_beat and to_beat.reached else []
-        runs[untried[0]] = race(bench, problem, "--method", method, *limit,
+        runs[untried[0]] = race(bench, problem, optimum, "--method", method, *limit,
                                 "--sigma", first * RATIO ** untried[0])
         best = min(runs, key=rank)
     return first * RATIO ** best, runs[best]
