@@ -87,6 +87,14 @@ def test_the_rank_count_does_not_matter(denoise, shape, is_complex, options):
         assert np.abs(image - images[0]).max() < 1e-9
 
 
+def test_auto_starts_from_coarse_levels_only_if_alpha_smooths_far(denoise):
+    data = noisy_step((150, 160))
+    weak, strong = (denoise(data, "--alpha", alpha)[1] for alpha in (0.1, 2))
+    assert weak["levels_used"] == 1 < strong["levels_used"]
+    assert strong["corrections_tried"] == 0
+    assert denoise(data, "--alpha", 2, "--trigger", "periodic")[1]["corrections_tried"] > 0
+
+
 def test_the_default_alpha_follows_the_noise(pdmcc, denoise, tmp_path):
     pdmcc("simulate", "denoise", "--size", "120x160", "--noise", 0.05, "-o", "problem.h5", ranks=2)
     with h5py.File(tmp_path / "problem.h5") as problem:

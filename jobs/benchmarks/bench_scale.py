@@ -14,6 +14,8 @@ UNITS = {"kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12}
 # The modality, the dimension, and sides that span 16 times the pixels.
 SERIES = [("denoise", 2, [2500, 5000, 10000]), ("mri", 2, [2048, 4096, 8192]),
           ("denoise", 3, [152, 242, 384])]
+# Denoising is made to use all its levels, which takes the most memory.
+OPTIONS = {"denoise": ["--method", "pdmcc", "--trigger", "periodic"], "mri": []}
 
 
 def peak_bytes(bench: Bench, ranks: int, *arguments: object) -> float:
@@ -27,7 +29,8 @@ def peak_bytes(bench: Bench, ranks: int, *arguments: object) -> float:
 
 
 def planned_bytes(bench: Bench, modality: str, problem: Path, ranks: int) -> float:
-    _, plan = bench.pdmcc(modality, problem, "--dry-run", "--ranks", ranks, ranks=1)
+    _, plan = bench.pdmcc(modality, problem, *OPTIONS[modality], "--dry-run", "--ranks", ranks,
+                          ranks=1)
     number, unit = re.findall(r"memory per rank: (\S+) (\w+)", plan)[0]
     return float(number) * UNITS[unit]
 
@@ -36,7 +39,7 @@ def measure(bench: Bench, modality: str, problem: Path, ranks: int) -> tuple[flo
     """The seconds of an iteration, the start apart, and the peak from reading to writing."""
     result = bench.folder / "scale.h5"
     peak = peak_bytes(bench, ranks, modality, problem, "-o", result, "--force", "--quiet", "--tol",
-                      0, "--max-iter", ITERATIONS, "--checkpoint-every", 0)
+                      0, "--max-iter", ITERATIONS, "--checkpoint-every", 0, *OPTIONS[modality])
     with h5py.File(result) as file:
         seconds = file["history/seconds"][...]
     result.unlink()

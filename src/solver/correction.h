@@ -4,6 +4,8 @@
 
 #include "solver/solver.h"
 
+/* Whether `auto` does without corrections, though it takes forward steps. Not collective. */
+bool relaxes_instead(const PdmccSettings *settings, bool has_target);
 /* Sets solver->corrector, unless the settings or the problem rule corrections out. */
 int corrector_create(Solver *solver);
 void corrector_destroy(struct Corrector *corrector);

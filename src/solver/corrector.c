@@ -5,13 +5,17 @@
 
 enum { SWITCHING_PERIOD = 100 }; /* the paper's n */
 
+/* Denoising is relaxed at no cost, which gains as much as the corrections that would suspend it. */
+bool relaxes_instead(const PdmccSettings *settings, bool has_target) {
+    return has_target && settings->method == PDMCC_AUTO && !settings->paper_preset &&
+           settings->trigger == PDMCC_TRIGGER_DEFAULT;
+}
+
 static bool wants_corrections(const Solver *solver) {
     const PdmccSettings *settings = &solver->settings;
     if (settings->method == PDMCC_PDPS || settings->no_corrections || settings->levels == 1)
         return false;
-    /* Denoising is relaxed at no cost, which gains as much as the corrections that suspend it. */
-    if (settings->method == PDMCC_AUTO && solver->structure.target != NULL &&
-        settings->trigger == PDMCC_TRIGGER_DEFAULT)
+    if (relaxes_instead(settings, solver->structure.target != NULL))
         return false;
     /* A splitting has a metric or a model of its own, which the coarse problem does not know. */
     return solver->problem.prox == NULL && !solver->split;

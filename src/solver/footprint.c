@@ -1,4 +1,5 @@
 /* The memory that a solver would take, from the fields that solver.c and corrector.c allocate. */
+#include "solver/correction.h"
 #include "solver/solver.h"
 
 #include <math.h>
@@ -17,12 +18,13 @@ SolverFootprint solver_footprint(const SolverShape *shape, const PdmccSettings *
     /* On each level the residuals, the iterate, its sum and the transfer's window. */
     double corrector = has_cones ? 4 * pair + 5 * pair * share : 4 * pair * share / (1 - share);
     int levels = has_cones ? 2 : MOST_LEVELS;
-    if (!has_levels || splits || settings->no_corrections) {
+    if (!has_levels || splits || settings->no_corrections ||
+        relaxes_instead(settings, shape->has_target)) {
         corrector = 0;
         levels = 1;
     }
 
-    /* The start's solvers nest, and are gone before the corrector is made. */
+    /* The start's solvers nest, and are gone before the corrector is made or the anchor written. */
     double start = 0;
     int start_levels = 1;
     if (has_levels && !settings->no_coarse_start && !settings->paper_preset) {
@@ -31,7 +33,7 @@ SolverFootprint solver_footprint(const SolverShape *shape, const PdmccSettings *
             start_levels++;
     }
     levels = PetscMax(levels, start_levels);
-    return (SolverFootprint){.bytes_per_node = own + fmax(corrector, start),
+    return (SolverFootprint){.bytes_per_node = own + fmax(corrector, start - pair),
                              .levels = settings->levels > 0 ? PetscMin(levels, settings->levels)
                                                             : levels};
 }
