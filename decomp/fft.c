@@ -8,8 +8,9 @@
 
 /* Columns copied together, which is four cache lines of each row. */
 enum { TILE = 16 };
-/* Timing FFTW's candidates takes up to a second, which a pass over this many points repays. */
-static const double HEAVY_POINTS = 1.5e6;
+/* Timing FFTW's candidates takes up to a second, and less for short lines. A pass over this many
+ * points, or lines, repays it. */
+static const double HEAVY_POINTS = 1.5e6, HEAVY_LINES = 500;
 
 struct Fft {
     const Grid *grid;
@@ -108,9 +109,10 @@ int fft_create(const Grid *grid, const FftSpec *spec, Fft **created) {
     if (spec->line_length > 0)
         fft->length[AXIS_X] = spec->line_length;
     const double points = (double)grid->space.total_nodes * PetscMax(spec->channels, 1) / ranks;
-    for (int axis = AXES - spec->axes; axis < AXES; axis++)
-        TRY(dft_create(comm, fft->length[axis], !spec->once && points >= HEAVY_POINTS,
-                       &fft->dft[axis]));
+    for (int axis = AXES - spec->axes; axis < AXES; axis++) {
+        const double enough = fmin(HEAVY_POINTS, HEAVY_LINES * (double)fft->length[axis]);
+        TRY(dft_create(comm, fft->length[axis], !spec->once && points >= enough, &fft->dft[axis]));
+    }
     const SpectrumLayout layout = spectrum_layout(grid, spec->axes);
     fft->columns = layout_lines(&layout);
     if (is_global(fft) && ranks > 1)

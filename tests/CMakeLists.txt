@@ -2,7 +2,7 @@
 set(test_environment
     OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
     OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_pml=ob1
-    OMPI_MCA_btl=self,vader ASAN_OPTIONS=detect_leaks=0)
+    OMPI_MCA_btl=self,vader ASAN_OPTIONS=detect_leaks=0 XDG_CACHE_HOME=${CMAKE_BINARY_DIR}/cache)
 
 # Each unit/test_NAME.c is a program, run on one rank and on three.
 file(GLOB unit_tests CONFIGURE_DEPENDS unit/test_*.c)
