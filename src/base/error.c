@@ -5,6 +5,9 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 enum { MESSAGE_BYTES = 4096, ALIGNMENT = 64 };
 
@@ -73,4 +76,10 @@ void *allocate(size_t count, size_t size) {
     }
     prefer_huge_pages(memory, count * size);
     return memset(memory, 0, count * size);
+}
+
+void return_freed_memory(void) {
+#ifdef __GLIBC__
+    (void)malloc_trim(0);
+#endif
 }

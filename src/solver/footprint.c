@@ -24,7 +24,7 @@ SolverFootprint solver_footprint(const SolverShape *shape, const PdmccSettings *
         levels = 1;
     }
 
-    /* The start's solvers nest, and are gone before the corrector is made or the anchor written. */
+    /* The start's solvers nest, and are gone before the corrector and the anchor are made. */
     double start = 0;
     int start_levels = 1;
     if (has_levels && !settings->no_coarse_start && !settings->paper_preset) {

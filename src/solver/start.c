@@ -119,6 +119,17 @@ static int start_from_coarse(Solver *solver) {
     return status;
 }
 
+/* The anchor is not needed yet, and the coarse levels take about as much memory. */
+static int start_in_place_of_anchor(Solver *solver) {
+    const FieldPlan anchor[] = {
+        {&solver->x_anchor, FIELD_PRIMAL, true}, {&solver->y_anchor, FIELD_DUAL, true}, {0}};
+    destroy_fields((Vec *[]){&solver->x_anchor, &solver->y_anchor, NULL});
+    const int status = start_from_coarse(solver);
+    return_freed_memory();
+    TRY(create_planned_fields(solver->space, anchor));
+    return status;
+}
+
 int find_start(Solver *solver) {
     if (solver->has_start)
         return 0;
@@ -128,6 +139,6 @@ int find_start(Solver *solver) {
     if (wants_coarse_start(solver))
         TRY(smooths_locally(solver, &is_local));
     if (!is_local)
-        TRY(start_from_coarse(solver));
+        TRY(start_in_place_of_anchor(solver));
     return solver->has_start ? 0 : plain_start(solver, true, solver->x);
 }
