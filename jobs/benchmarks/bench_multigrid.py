@@ -6,7 +6,7 @@ from sweep import best_of_sweep, optimum_of, race
 # resolution, so that both sizes sample one continuous problem.
 CASES = [("mri", "583x493", 0.8, 16.0), ("mri", "2048x1732", 0.8, 16.0),
          ("denoise", "1000", 1.0, 16.0), ("denoise", "4000", 4.0, 32.0),
-         ("mri", "583x493", 0.008, 0.25), ("denoise", "2000", 0.05, 1.0)]
+         ("mri", "583x493", 0.008, 2**-7), ("denoise", "2000", 0.05, 1.0)]
 QUICK_CASES = [("mri", "160x128", 0.8, 8.0), ("denoise", "200", 0.5, 8.0)]
 METHODS = ("pdmcc", "pdmcc-nonergodic", "auto")
 
