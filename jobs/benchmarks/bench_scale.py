@@ -15,7 +15,7 @@ UNITS = {"kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12}
 SERIES = [("denoise", 2, [2500, 5000, 10000]), ("mri", 2, [2048, 4096, 8192]),
           ("denoise", 3, [152, 242, 384])]
 # Denoising is made to use all its levels, which takes the most memory.
-OPTIONS = {"denoise": ["--method", "pdmcc", "--trigger", "periodic"], "mri": []}
+OPTIONS: dict[str, list[str]] = {"denoise": ["--method=pdmcc", "--trigger=periodic"], "mri": []}
 
 
 def peak_bytes(bench: Bench, ranks: int, *arguments: object) -> float:

@@ -18,8 +18,9 @@ def paper_table(bench: Bench, modality: str, gaps: Sequence[float],
         measured = [*problem, "--reference-solution", reference, "--tol", 0, "--max-iter", 10**7,
                     "--gap-target", gaps[-1]]
         auto = bench.solve(*measured, "--report-every", 5)
+        cap = share * bench.cap
         runs = {name: bench.solve(*measured, "--preset", "paper", "--method", method,
-                                  cap=share * bench.cap * (1 if method == "pdps" else variant_share))
+                                  cap=cap if method == "pdps" else variant_share * cap)
                 for name, method in PRESET.items()}
         for gap, in_paper in zip(gaps, times):
             costs = [each.to_gap(gap) for each in (*runs.values(), auto)]
