@@ -43,7 +43,8 @@ if(PDMCC_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-file(GLOB library_sources CONFIGURE_DEPENDS src/base/*.c src/solver/*.c decomp/*.c)
+file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/base/*.c src/operators/*.c src/terms/*.c
+     src/solver/*.c decomp/*.c)
 add_library(pdmcc_core STATIC ${library_sources})
 set_target_properties(pdmcc_core PROPERTIES POSITION_INDEPENDENT_CODE ON) # for libpdmcc
 target_compile_options(pdmcc_core PRIVATE -fno-semantic-interposition)
@@ -57,19 +58,19 @@ file(GLOB_RECURSE problem_sources CONFIGURE_DEPENDS src/problems/*.c)
 add_library(pdmcc_problems STATIC ${problem_sources})
 target_link_libraries(pdmcc_problems PUBLIC pdmcc_io ${LAPACK_LIBRARIES})
 
-file(GLOB cli_sources CONFIGURE_DEPENDS src/cli/*.c)
+file(GLOB_RECURSE cli_sources CONFIGURE_DEPENDS src/cli/*.c)
 list(FILTER cli_sources EXCLUDE REGEX "/main\\.c$")
 add_library(pdmcc_cli STATIC ${cli_sources})
 target_link_libraries(pdmcc_cli PUBLIC pdmcc_problems ZLIB::ZLIB)
 add_executable(pdmcc src/cli/main.c)
 target_link_libraries(pdmcc PRIVATE pdmcc_cli)
 
-# src/cli/mpi_hints.c defers to the site's settings of Open MPI, so it must know where they are.
+# mpi_hints.c defers to the site's settings of Open MPI, so it must know where they are.
 get_filename_component(mpi_programs "${MPI_C_COMPILER}" DIRECTORY)
 execute_process(COMMAND ${mpi_programs}/ompi_info --path sysconfdir --parsable
                 OUTPUT_VARIABLE mpi_paths ERROR_QUIET)
 if(mpi_paths MATCHES "path:sysconfdir:([^\n]+)")
-  set_source_files_properties(src/cli/mpi_hints.c PROPERTIES
+  set_source_files_properties(src/cli/process/mpi_hints.c PROPERTIES
                               COMPILE_DEFINITIONS PDMCC_MPI_SYSCONFDIR="${CMAKE_MATCH_1}")
 endif()
 

@@ -8,7 +8,7 @@ find_library(MATIO_LIBRARY matio REQUIRED)
 find_path(NIFTI_INCLUDE_DIR nifti2_io.h PATH_SUFFIXES nifti REQUIRED)
 find_library(NIFTI_LIBRARY nifti2 REQUIRED)
 
-file(GLOB io_sources CONFIGURE_DEPENDS *.c)
+file(GLOB_RECURSE io_sources CONFIGURE_DEPENDS *.c)
 add_library(pdmcc_io STATIC ${io_sources})
 target_include_directories(pdmcc_io SYSTEM PUBLIC ${HDF5_INCLUDE_DIRS}
                                            PRIVATE ${MATIO_INCLUDE_DIR} ${NIFTI_INCLUDE_DIR})

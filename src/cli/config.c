@@ -1,7 +1,7 @@
 /* Config files, however an editor saved them. */
 #include "cli/config.h"
 
-#include "io/text.h"
+#include "io/array/text.h"
 
 #include <ctype.h>
 #include <errno.h>

@@ -1,10 +1,10 @@
 /* The pdmcc program: finds the command, reads its options, and runs it. */
 #include "base/log.h"
+#include "cli/commands/solve.h"
 #include "cli/config.h"
-#include "cli/output.h"
-#include "cli/solve.h"
-#include "cli/startup.h"
-#include "cli/stop_signals.h"
+#include "cli/process/startup.h"
+#include "cli/process/stop_signals.h"
+#include "cli/run/output.h"
 #include "cli/usage.h"
 
 #include <limits.h>

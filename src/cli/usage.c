@@ -1,8 +1,8 @@
 /* The ways to call the program. */
 #include "cli/usage.h"
 
+#include "cli/commands/resume.h"
 #include "cli/common_options.h"
-#include "cli/resume.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -4,8 +4,8 @@
 #define PDMCC_PROBLEMS_MODALITY_H
 
 #include "base/options.h"
-#include "decomp/grid.h"
-#include "io/store.h"
+#include "decomp/grid/grid.h"
+#include "io/store/store.h"
 #include "solver/structure.h"
 
 /* One loaded problem. Callbacks are collective and get problem.context. */

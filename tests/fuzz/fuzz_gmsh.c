@@ -1,6 +1,6 @@
 /* The reader of Gmsh meshes. Whatever it accepts must be safe to hand to DMPlex. */
 #include "harness.h"
-#include "io/gmsh.h"
+#include "io/formats/gmsh/gmsh.h"
 
 #include <stdlib.h>
 

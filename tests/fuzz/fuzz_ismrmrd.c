@@ -1,7 +1,7 @@
 /* The XML header of an ISMRMRD file, and the selection that may follow its name. */
 #include "harness.h"
 
-#include "io/ismrmrd_index.h"
+#include "io/formats/ismrmrd/index.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,6 +1,6 @@
 #include "harness.h"
 
-#include "io/array.h"
+#include "io/array/array.h"
 
 #include <sanitizer/lsan_interface.h>
 #include <stdio.h>

@@ -2,7 +2,7 @@
 #ifndef PDMCC_TESTS_GRIDS_H
 #define PDMCC_TESTS_GRIDS_H
 
-#include "decomp/grid.h"
+#include "decomp/grid/grid.h"
 
 /* Runs `test` on grids of every dimension, component count and boundary, with odd, even, prime
  * and unit sizes, and with more ranks than rows. */

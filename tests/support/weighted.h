@@ -3,7 +3,7 @@
 #ifndef PDMCC_TESTS_WEIGHTED_H
 #define PDMCC_TESTS_WEIGHTED_H
 
-#include "decomp/grid.h"
+#include "decomp/grid/grid.h"
 
 typedef struct {
     Grid *grid;

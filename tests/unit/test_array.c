@@ -1,6 +1,6 @@
 /* Each rank reads its own block of an array whose values are their own places in the file. */
-#include "io/array.h"
-#include "io/store.h"
+#include "io/array/array.h"
+#include "io/store/store.h"
 #include "support/check.h"
 
 #include <stdio.h>

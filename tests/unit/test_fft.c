@@ -1,6 +1,6 @@
 /* Transforms and Fourier filters, against the sums that define them. */
 #include "base/random.h"
-#include "decomp/fft_filter.h"
+#include "decomp/fft/filter.h"
 #include "support/check.h"
 #include "support/grids.h"
 

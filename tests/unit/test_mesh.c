@@ -1,6 +1,6 @@
 /* The disc mesher, and a partitioned mesh as a space with levels. */
 #include "base/random.h"
-#include "decomp/mesh_system.h"
+#include "decomp/mesh/system.h"
 #include "support/check.h"
 
 #include <math.h>

@@ -1,5 +1,5 @@
 /* Fields written through grids that reorder their axes must land in the files' own order. */
-#include "io/grid_field.h"
+#include "io/store/grid_field.h"
 #include "support/check.h"
 
 #include <stdio.h>

@@ -1,7 +1,7 @@
 /* The denoise command: loading an image, choosing α, and simulating a noisy one. */
 #include "problems/denoise/denoise.h"
 
-#include "io/grid_field.h"
+#include "io/store/grid_field.h"
 
 #include <math.h>
 #include <stdio.h>

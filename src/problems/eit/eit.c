@@ -1,6 +1,6 @@
 /* `pdmcc eit`: ½‖weighted misfit of the complete electrode model‖² + α ∫|∇x| over bounded x. */
 #include "base/log.h"
-#include "io/mesh_field.h"
+#include "io/store/mesh_field.h"
 #include "problems/eit/calibration.h"
 #include "problems/eit/gauss_newton.h"
 #include "problems/eit/geometry.h"

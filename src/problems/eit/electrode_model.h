@@ -8,7 +8,7 @@
 #ifndef PDMCC_PROBLEMS_EIT_ELECTRODE_MODEL_H
 #define PDMCC_PROBLEMS_EIT_ELECTRODE_MODEL_H
 
-#include "decomp/mesh_system.h"
+#include "decomp/mesh/system.h"
 #include "problems/eit/protocol.h"
 
 typedef struct {

@@ -7,7 +7,7 @@
  * the square root of the domain's area. They set the speed, not the answer. */
 #include "problems/eit/gauss_newton.h"
 
-#include "io/mesh_field.h"
+#include "io/store/mesh_field.h"
 #include "problems/eit/metric.h"
 #include "solver/pointwise.h"
 

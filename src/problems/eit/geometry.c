@@ -1,7 +1,7 @@
 /* An option overrides --tank, and --tank the attributes of the data file. */
 #include "problems/eit/geometry.h"
 
-#include "io/gmsh.h"
+#include "io/formats/gmsh/gmsh.h"
 
 #include <math.h>
 #include <string.h>

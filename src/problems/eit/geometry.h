@@ -3,8 +3,8 @@
 #define PDMCC_PROBLEMS_EIT_GEOMETRY_H
 
 #include "base/options.h"
-#include "decomp/mesh.h"
-#include "io/eit_data.h"
+#include "decomp/mesh/mesh.h"
+#include "io/formats/eit_data.h"
 
 /* The rows that solving and simulating share. */
 #define DISC_OPTIONS                                                                               \

@@ -8,7 +8,7 @@
 #ifndef PDMCC_PROBLEMS_EIT_PROTOCOL_H
 #define PDMCC_PROBLEMS_EIT_PROTOCOL_H
 
-#include "io/eit_data.h"
+#include "io/formats/eit_data.h"
 #include "problems/eit/dense.h"
 
 typedef struct {

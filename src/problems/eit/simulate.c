@@ -3,7 +3,7 @@
 #include "problems/eit/simulate.h"
 
 #include "base/random.h"
-#include "io/mesh_field.h"
+#include "io/store/mesh_field.h"
 #include "problems/eit/geometry.h"
 #include "problems/eit/noise.h"
 #include "problems/eit/visibility.h"

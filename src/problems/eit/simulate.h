@@ -3,7 +3,7 @@
 #define PDMCC_PROBLEMS_EIT_SIMULATE_H
 
 #include "base/options.h"
-#include "io/store.h"
+#include "io/store/store.h"
 
 extern const OptionSpec eit_simulate_options[];
 

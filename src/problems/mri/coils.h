@@ -3,7 +3,7 @@
 #ifndef PDMCC_PROBLEMS_MRI_COILS_H
 #define PDMCC_PROBLEMS_MRI_COILS_H
 
-#include "decomp/fft_filter.h"
+#include "decomp/fft/filter.h"
 #include "problems/mri/term.h"
 
 typedef struct {

@@ -4,8 +4,8 @@
 #define PDMCC_PROBLEMS_MRI_SCAN_H
 
 #include "base/options.h"
-#include "decomp/fft.h"
-#include "io/array.h"
+#include "decomp/fft/fft.h"
+#include "io/array/array.h"
 
 /* In the order of --origin's words. */
 typedef enum { ORIGIN_CENTRE, ORIGIN_CORNER, ORIGIN_FFT } Origin;

@@ -4,7 +4,7 @@
  * a complex image and one mask, dense in the middle. */
 #include "problems/mri/simulate.h"
 #include "base/random.h"
-#include "io/grid_field.h"
+#include "io/store/grid_field.h"
 
 #include <limits.h>
 #include <stdlib.h>

@@ -3,8 +3,8 @@
 #define PDMCC_PROBLEMS_MRI_SIMULATE_H
 
 #include "base/options.h"
-#include "decomp/fft.h"
-#include "io/store.h"
+#include "decomp/fft/fft.h"
+#include "io/store/store.h"
 
 extern const OptionSpec mri_simulate_options[];
 int mri_simulate(MPI_Comm comm, const Options *options, Store *store);

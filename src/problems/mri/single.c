@@ -4,7 +4,7 @@
  * `auto` steps in the metric T + σL, which holds E exactly and an FFT inverts:
  *
  *     x₊ = (T + σL)⁻¹ (Tt + σLx − K*y). */
-#include "decomp/fft_filter.h"
+#include "decomp/fft/filter.h"
 #include "problems/mri/term.h"
 #include "solver/pointwise.h"
 

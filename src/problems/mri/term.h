@@ -3,7 +3,7 @@
 #ifndef PDMCC_PROBLEMS_MRI_TERM_H
 #define PDMCC_PROBLEMS_MRI_TERM_H
 
-#include "io/store.h"
+#include "io/store/store.h"
 #include "problems/mri/scan.h"
 #include "solver/structure.h"
 

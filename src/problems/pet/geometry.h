@@ -3,7 +3,7 @@
 #define PDMCC_PET_GEOMETRY_H
 
 #include "base/options.h"
-#include "io/array.h"
+#include "io/array/array.h"
 #include "problems/pet/radon.h"
 
 enum { MOST_PER_AXIS = 1 << 22 }; /* views, bins or pixels */

@@ -6,7 +6,7 @@
 #ifndef PDMCC_PET_RADON_H
 #define PDMCC_PET_RADON_H
 
-#include "decomp/grid.h"
+#include "decomp/grid/grid.h"
 
 /* A block of a sinogram is a Box with these axes. */
 enum { AXIS_VIEW = AXIS_Y, AXIS_BIN = AXIS_X };

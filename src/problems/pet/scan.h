@@ -2,7 +2,7 @@
 #ifndef PDMCC_PET_SCAN_H
 #define PDMCC_PET_SCAN_H
 
-#include "io/store.h"
+#include "io/store/store.h"
 #include "problems/pet/geometry.h"
 #include "problems/pet/projector.h"
 

@@ -3,7 +3,7 @@
 #include "problems/pet/simulate.h"
 
 #include "base/random.h"
-#include "io/grid_field.h"
+#include "io/store/grid_field.h"
 #include "problems/pet/scan.h"
 
 #include <math.h>

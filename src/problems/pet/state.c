@@ -1,5 +1,5 @@
 /* The dualised Poisson term in a checkpoint. */
-#include "io/grid_field.h"
+#include "io/store/grid_field.h"
 #include "problems/pet/poisson.h"
 
 static const char *const GROUP = "/state/pet", *const CURVATURE = "/state/pet/curvature";

@@ -1,0 +1,253 @@
+/* The geometry of a mesh's cells, its halo, and K = mass × gradient with its adjoint. */
+#include "decomp/mesh/mesh.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+int node_rows_create(const Mesh *mesh, int width, NodeRows *rows) {
+    rows->unit = MPI_DOUBLE; /* PETSc cannot add in a contiguous type of one value */
+    if (width > 1) {
+        TRY(MPI_Type_contiguous(width, MPI_DOUBLE, &rows->unit));
+        TRY(MPI_Type_commit(&rows->unit));
+    }
+    rows->width = width;
+    rows->values = allocate((size_t)mesh->local_nodes * width, sizeof *rows->values);
+    return agree(mesh->space.comm, rows->values == NULL ? PDMCC_FAILURE : 0);
+}
+
+void node_rows_destroy(NodeRows *rows) {
+    if (rows->width > 1)
+        MPI_Type_free(&rows->unit);
+    free(rows->values);
+    *rows = (NodeRows){0};
+}
+
+static double *ghost_rows(const Mesh *mesh, const NodeRows *rows) {
+    return rows->values + (size_t)mesh->space.nodes * rows->width;
+}
+
+int mesh_fill_ghosts(const Mesh *mesh, NodeRows *rows) {
+    double *ghosts = ghost_rows(mesh, rows);
+    TRY(PetscSFBcastBegin(mesh->halo, rows->unit, rows->values, ghosts, MPI_REPLACE));
+    return PetscSFBcastEnd(mesh->halo, rows->unit, rows->values, ghosts, MPI_REPLACE);
+}
+
+int mesh_sum_ghosts(const Mesh *mesh, NodeRows *rows) {
+    const double *ghosts = ghost_rows(mesh, rows);
+    TRY(PetscSFReduceBegin(mesh->halo, rows->unit, ghosts, rows->values, MPI_SUM));
+    return PetscSFReduceEnd(mesh->halo, rows->unit, ghosts, rows->values, MPI_SUM);
+}
+
+int mesh_gather(Mesh *mesh, Vec x) {
+    const double *owned;
+    TRY(VecGetArrayRead(x, &owned));
+    TRY(PetscArraycpy(mesh->scratch.values, owned, mesh->space.nodes));
+    TRY(VecRestoreArrayRead(x, &owned));
+    return mesh_fill_ghosts(mesh, &mesh->scratch);
+}
+
+double *mesh_zero_scratch(Mesh *mesh) {
+    return memset(mesh->scratch.values, 0, mesh->local_nodes * sizeof(double));
+}
+
+int mesh_assemble(Mesh *mesh, Vec x) {
+    double *owned;
+    TRY(mesh_sum_ghosts(mesh, &mesh->scratch));
+    TRY(VecGetArrayWrite(x, &owned));
+    TRY(PetscArraycpy(owned, mesh->scratch.values, mesh->space.nodes));
+    return VecRestoreArrayWrite(x, &owned);
+}
+
+/* Component d of |cell| ∇x. Differences make it exactly zero for a constant. */
+static inline double cell_slope(const Cell *cell, const double *x, int d) {
+    double sum = 0;
+    for (int k = 1; k < CELL_CORNERS; k++)
+        sum += cell->slope[k][d] * (x[cell->node[k]] - x[cell->node[0]]);
+    return sum;
+}
+
+static int gradient(Space *space, Vec x, Vec y) {
+    Mesh *mesh = mesh_of(space);
+    double *planes;
+    TRY(mesh_gather(mesh, x));
+    TRY(VecGetArrayWrite(y, &planes));
+    for (PetscInt c = 0; c < space->sites; c++)
+        for (int d = 0; d < MESH_DIMENSION; d++)
+            planes[d * space->sites + c] = cell_slope(&mesh->cell[c], mesh->scratch.values, d);
+    return VecRestoreArrayWrite(y, &planes);
+}
+
+static int adjoint(Space *space, Vec y, Vec x) {
+    Mesh *mesh = mesh_of(space);
+    double *sums = mesh_zero_scratch(mesh);
+    const double *planes;
+    TRY(VecGetArrayRead(y, &planes));
+    for (PetscInt c = 0; c < space->sites; c++)
+        for (int k = 0; k < CELL_CORNERS; k++) {
+            double sum = 0;
+            for (int d = 0; d < MESH_DIMENSION; d++)
+                sum += mesh->cell[c].slope[k][d] * planes[d * space->sites + c];
+            sums[mesh->cell[c].node[k]] += sum;
+        }
+    TRY(VecRestoreArrayRead(y, &planes));
+    return mesh_assemble(mesh, x);
+}
+
+static double cell_variation(const Cell *cell, const double *x) {
+    double squared = 0;
+    for (int d = 0; d < MESH_DIMENSION; d++)
+        squared += PetscSqr(cell_slope(cell, x, d));
+    return sqrt(squared);
+}
+
+int mesh_total_variation(Mesh *mesh, Vec x, double *variation) {
+    TRY(mesh_gather(mesh, x));
+    *variation = 0;
+    for (PetscInt c = 0; c < mesh->space.sites; c++)
+        *variation += cell_variation(&mesh->cell[c], mesh->scratch.values);
+    return MPI_Allreduce(MPI_IN_PLACE, variation, 1, MPI_DOUBLE, MPI_SUM, mesh->space.comm);
+}
+
+static void destroy(Space *space) {
+    mesh_destroy(mesh_of(space));
+}
+
+static const SpaceOps MESH_OPS = {
+    .gradient = gradient, .adjoint = adjoint, .coarsen = mesh_coarsen, .destroy = destroy};
+
+static void measure_triangle(const Mesh *mesh, Cell *cell) {
+    const double area = triangle_area(mesh->point[cell->node[0]], mesh->point[cell->node[1]],
+                                      mesh->point[cell->node[2]]);
+    const double half = copysign(0.5, area);
+    cell->volume = fabs(area);
+    for (int k = 0; k < CELL_CORNERS; k++) {
+        const double *a = mesh->point[cell->node[(k + 1) % CELL_CORNERS]];
+        const double *b = mesh->point[cell->node[(k + 2) % CELL_CORNERS]];
+        cell->slope[k][0] = half * (a[1] - b[1]);
+        cell->slope[k][1] = half * (b[0] - a[0]);
+    }
+}
+
+static void measure_segment(const Mesh *mesh, Facet *facet) {
+    const PetscInt *node = mesh->cell[facet->cell].node;
+    const double *a = mesh->point[node[facet->corner[0]]], *b = mesh->point[node[facet->corner[1]]];
+    facet->area = hypot(a[0] - b[0], a[1] - b[1]);
+}
+
+static int lump_mass(Mesh *mesh) {
+    double *sums = mesh_zero_scratch(mesh);
+    for (PetscInt c = 0; c < mesh->space.sites; c++)
+        for (int k = 0; k < CELL_CORNERS; k++)
+            sums[mesh->cell[c].node[k]] += mesh->cell[c].volume / CELL_CORNERS;
+    TRY(space_create_field(&mesh->space, FIELD_PRIMAL, &mesh->mass));
+    TRY(mesh_assemble(mesh, mesh->mass));
+    return VecSum(mesh->mass, &mesh->volume);
+}
+
+/* A diagonal majorant of K* diag(scale) K, from each cell's absolute row sums. NULL scales by 1. */
+static int bound_coupling(Mesh *mesh, const double *scale, Vec bound) {
+    double *sums = mesh_zero_scratch(mesh);
+    for (PetscInt c = 0; c < mesh->space.sites; c++)
+        for (int j = 0; j < CELL_CORNERS; j++)
+            for (int k = 0; k < CELL_CORNERS; k++)
+                sums[mesh->cell[c].node[j]] +=
+                    (scale != NULL ? scale[c] : 1) * fabs(cell_slope_product(&mesh->cell[c], j, k));
+    return mesh_assemble(mesh, bound);
+}
+
+static double cell_width(const Cell *cell) {
+    return pow(cell->volume, 1.0 / MESH_DIMENSION);
+}
+
+/* Dividing by the size of a facet makes a unit jump move the dual alike in cells of any size. */
+static int choose_step_scales(Mesh *mesh) {
+    Space *space = &mesh->space;
+    double *scale;
+    TRY(space_create_field(space, FIELD_PRIMAL, &space->coupling));
+    TRY(bound_coupling(mesh, NULL, space->coupling));
+    TRY(VecMax(space->coupling, NULL, &space->norm_squared));
+    TRY(VecCreateMPI(space->comm, space->sites, PETSC_DETERMINE, &space->site_scale));
+    TRY(VecGetArray(space->site_scale, &scale));
+    for (PetscInt c = 0; c < space->sites; c++)
+        scale[c] = cell_width(&mesh->cell[c]) / mesh->cell[c].volume;
+    TRY(bound_coupling(mesh, scale, space->coupling));
+    return VecRestoreArray(space->site_scale, &scale);
+}
+
+/* Leaves in mesh->scratch the mean of |∇x| round each node. `work` has a value for each cell. */
+static int average_slopes(Mesh *mesh, Vec x, double *work, Vec nodal) {
+    TRY(mesh_gather(mesh, x));
+    for (PetscInt c = 0; c < mesh->space.sites; c++)
+        work[c] = cell_variation(&mesh->cell[c], mesh->scratch.values);
+    double *sums = mesh_zero_scratch(mesh);
+    for (PetscInt c = 0; c < mesh->space.sites; c++)
+        for (int k = 0; k < CELL_CORNERS; k++)
+            sums[mesh->cell[c].node[k]] += work[c] / CELL_CORNERS;
+    TRY(mesh_assemble(mesh, nodal));
+    TRY(VecPointwiseDivide(nodal, nodal, mesh->mass));
+    return mesh_gather(mesh, nodal);
+}
+
+/* The curvature of α|Kx| is α / |Kx|. Averaging over the neighbours lets an edge move. */
+int mesh_fit_steps(Mesh *mesh, Vec x, double unit, double flat) {
+    Space *space = &mesh->space;
+    double *scale;
+    TRY(VecGetArray(space->site_scale, &scale));
+    TRY(average_slopes(mesh, x, scale, space->coupling));
+    for (PetscInt c = 0; c < space->sites; c++) {
+        const Cell *cell = &mesh->cell[c];
+        double slope = flat / cell_width(cell);
+        for (int k = 0; k < CELL_CORNERS; k++)
+            slope += mesh->scratch.values[cell->node[k]] / (CELL_CORNERS * unit);
+        scale[c] = 1 / (slope * cell->volume);
+    }
+    TRY(bound_coupling(mesh, scale, space->coupling));
+    return VecRestoreArray(space->site_scale, &scale);
+}
+
+static int finish_level(Mesh *mesh) {
+    mesh->space.ops = &MESH_OPS;
+    for (PetscInt c = 0; c < mesh->space.sites; c++)
+        measure_triangle(mesh, &mesh->cell[c]);
+    for (PetscInt f = 0; f < mesh->facets; f++)
+        measure_segment(mesh, &mesh->facet[f]);
+    TRY(node_rows_create(mesh, 1, &mesh->scratch));
+    TRY(lump_mass(mesh));
+    return choose_step_scales(mesh);
+}
+
+double mesh_refined_nodes(const BaseMesh *base, int refinements) {
+    /* By Euler's formula, for a domain without holes. */
+    const double rim = 2.0 * base->nodes - base->cells - 2;
+    return 1 + 0.5 * (base->cells * pow(4, refinements) + rim * pow(2, refinements));
+}
+
+int mesh_create(MPI_Comm comm, const BaseMesh *base, int refinements, Mesh **mesh) {
+    *mesh = NULL;
+    TRY(mesh_build_levels(comm, base, refinements, mesh));
+    for (Mesh *level = *mesh; level != NULL; level = level->coarser)
+        TRY(finish_level(level));
+    return 0;
+}
+
+void mesh_destroy(Mesh *mesh) {
+    while (mesh != NULL) {
+        Mesh *coarser = mesh->coarser;
+        (void)VecDestroy(&mesh->space.site_scale);
+        (void)VecDestroy(&mesh->space.coupling);
+        (void)VecDestroy(&mesh->mass);
+        (void)PetscSFDestroy(&mesh->halo);
+        node_rows_destroy(&mesh->scratch);
+        free(mesh->point);
+        free(mesh->cell);
+        free(mesh->facet);
+        free(mesh->row);
+        free(mesh->node_number);
+        free(mesh->cell_number);
+        free(mesh->node_parents);
+        free(mesh->cell_parent);
+        free(mesh);
+        mesh = coarser;
+    }
+}

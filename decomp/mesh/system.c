@@ -1,0 +1,248 @@
+/* Sparse Cholesky or conjugate gradients with algebraic multigrid, behind one KSP. A small system
+ * is factored whole on each rank by CHOLMOD, which is sooner done than MUMPS shares it out. */
+#include "decomp/mesh/system.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+enum { ELEMENT_ENTRIES = CELL_CORNERS * CELL_CORNERS, MULTIGRID_STEPS = 500 };
+static const double LARGEST_COPIED = 1e5, LARGEST_FACTORED = 1e6; /* nodes */
+/* Electrode currents are small differences of the potentials. */
+static const double MULTIGRID_TOLERANCE = 1e-13;
+
+static bool is_direct(LinearSolver kind, double total_nodes) {
+    return kind == LINEAR_AUTO ? total_nodes <= LARGEST_FACTORED : kind == LINEAR_DIRECT;
+}
+
+double mesh_system_bytes(LinearSolver kind, int width, double total_nodes, int ranks) {
+    const double assembled = 400 + 16 * width, factored = 100 + 36 * log2(total_nodes);
+    const double multigrid = 700;
+    if (!is_direct(kind, total_nodes))
+        return total_nodes / ranks * (assembled + multigrid);
+    if (ranks == 1)
+        return total_nodes * (assembled + factored);
+    if (total_nodes <= LARGEST_COPIED)
+        return total_nodes * ((assembled + 48 * width) / ranks + factored + 100);
+    /* MUMPS gathers the right-hand sides on one rank. */
+    return total_nodes * ((assembled + factored) / ranks + 12 * width);
+}
+
+static int set_pattern(MeshSystem *system) {
+    const Mesh *mesh = system->mesh;
+    const size_t entries = (size_t)mesh->space.sites * ELEMENT_ENTRIES;
+    PetscInt *rows = allocate(2 * entries, sizeof *rows);
+    int status = agree(mesh->space.comm, rows == NULL ? PDMCC_FAILURE : 0);
+    if (status == 0) {
+        PetscInt *columns = rows + entries;
+        for (size_t e = 0; e < entries; e++) {
+            const PetscInt *node = mesh->cell[e / ELEMENT_ENTRIES].node;
+            rows[e] = mesh->row[node[e / CELL_CORNERS % CELL_CORNERS]];
+            columns[e] = mesh->row[node[e % CELL_CORNERS]];
+        }
+        status = MatSetPreallocationCOO(system->matrix, (PetscCount)entries, rows, columns);
+    }
+    free(rows);
+    return status;
+}
+
+static int create_matrix(MeshSystem *system) {
+    const Space *space = &system->mesh->space;
+    TRY(MatCreate(space->comm, &system->matrix));
+    TRY(MatSetSizes(system->matrix, space->nodes, space->nodes, PETSC_DETERMINE, PETSC_DETERMINE));
+    TRY(MatSetType(system->matrix, MATAIJ));
+    TRY(set_pattern(system));
+    TRY(MatSetOption(system->matrix, MAT_SPD, PETSC_TRUE));
+    return MatSetOption(system->matrix, MAT_SPD_ETERNAL, PETSC_TRUE);
+}
+
+/* Sets an option that has no function of its own, unless the user has. */
+static int suggest_option(const char *prefix, const char *name, const char *value) {
+    char option[128];
+    PetscBool given;
+    snprintf(option, sizeof option, "-%s%s", prefix, name);
+    TRY(PetscOptionsHasName(NULL, NULL, option, &given));
+    return given ? 0 : PetscOptionsSetValue(NULL, option, value);
+}
+
+static int use_cholesky(KSP ksp, MatSolverType package) {
+    PC pc;
+    TRY(KSPSetType(ksp, KSPPREONLY));
+    TRY(KSPGetPC(ksp, &pc));
+    TRY(PCSetType(pc, PCCHOLESKY));
+    return PCFactorSetMatSolverType(pc, package);
+}
+
+static int use_serial_cholesky(KSP ksp) {
+#if defined(PETSC_HAVE_SUITESPARSE)
+    const char *prefix;
+    TRY(KSPGetOptionsPrefix(ksp, &prefix));
+    /* The third ordering is nested dissection, which halves the work on a plane mesh. Its
+     * supernodes are too small to repay the threads that CHOLMOD starts for them. */
+    TRY(suggest_option(prefix, "mat_cholmod_nmethods", "3"));
+    TRY(suggest_option(prefix, "mat_cholmod_factor", "simplicial"));
+    return use_cholesky(ksp, MATSOLVERCHOLMOD);
+#else
+    PC pc;
+    TRY(use_cholesky(ksp, MATSOLVERPETSC));
+    TRY(KSPGetPC(ksp, &pc));
+    return PCFactorSetMatOrderingType(pc, MATORDERINGND);
+#endif
+}
+
+static int choose_cholesky(MeshSystem *system, PC pc) {
+    const Space *space = &system->mesh->space;
+    int ranks;
+    PetscBool has_mumps;
+    KSP inner;
+    TRY(MPI_Comm_size(space->comm, &ranks));
+    if (ranks == 1)
+        return use_serial_cholesky(system->ksp);
+    TRY(MatGetFactorAvailable(system->matrix, MATSOLVERMUMPS, MAT_FACTOR_CHOLESKY, &has_mumps));
+    if (has_mumps && (double)space->total_nodes > LARGEST_COPIED)
+        return use_cholesky(system->ksp, MATSOLVERMUMPS);
+    TRY(KSPSetType(system->ksp, KSPPREONLY));
+    TRY(PCSetType(pc, PCREDUNDANT));
+    TRY(PCRedundantGetKSP(pc, &inner));
+    return use_serial_cholesky(inner);
+}
+
+static int list_owners(const MeshSystem *system, PetscInt first_column, PetscSFNode *owners) {
+    const PetscInt *start;
+    int ranks;
+    TRY(MPI_Comm_size(system->mesh->space.comm, &ranks));
+    TRY(MatGetOwnershipRanges(system->matrix, &start));
+    for (PetscInt column = first_column; column < first_column + system->copy.columns; column++)
+        for (int owner = 0; owner < ranks; owner++)
+            for (PetscInt i = 0, rows = start[owner + 1] - start[owner]; i < rows; i++)
+                *owners++ = (PetscSFNode){owner, column * rows + i};
+    return 0;
+}
+
+static int share_columns(MeshSystem *system, PC pc) {
+    const Space *space = &system->mesh->space;
+    const PetscInt rows = (PetscInt)space->total_nodes;
+    int rank, ranks;
+    PetscSFNode *owners;
+    TRY(MPI_Comm_rank(space->comm, &rank));
+    TRY(MPI_Comm_size(space->comm, &ranks));
+    TRY(PCRedundantGetKSP(pc, &system->copy.ksp));
+    const PetscInt first = system->width * rank / ranks;
+    const PetscInt columns = system->copy.columns = system->width * (rank + 1) / ranks - first;
+    TRY(PetscMalloc1(rows * columns, &owners));
+    TRY(list_owners(system, first, owners));
+    TRY(PetscSFCreate(space->comm, &system->copy.route));
+    TRY(PetscSFSetGraph(system->copy.route, space->nodes * system->width, rows * columns, NULL,
+                        PETSC_OWN_POINTER, owners, PETSC_OWN_POINTER));
+    TRY(MatCreateSeqDense(PetscObjectComm((PetscObject)system->copy.ksp), rows, columns, NULL,
+                          &system->copy.sources));
+    return MatDuplicate(system->copy.sources, MAT_DO_NOT_COPY_VALUES, &system->copy.solutions);
+}
+
+static int choose_multigrid(MeshSystem *system, PC pc) {
+    TRY(KSPSetType(system->ksp, KSPCG));
+    TRY(KSPSetTolerances(system->ksp, MULTIGRID_TOLERANCE, 0, PETSC_DEFAULT, MULTIGRID_STEPS));
+#if defined(PETSC_HAVE_HYPRE)
+    return PCSetType(pc, PCHYPRE);
+#else
+    return PCSetType(pc, PCGAMG);
+#endif
+}
+
+static int create_ksp(MeshSystem *system, LinearSolver kind, const char *prefix) {
+    const Space *space = &system->mesh->space;
+    PC pc;
+    TRY(KSPCreate(space->comm, &system->ksp));
+    TRY(KSPSetOptionsPrefix(system->ksp, prefix));
+    TRY(KSPSetOperators(system->ksp, system->matrix, system->matrix));
+    TRY(KSPGetPC(system->ksp, &pc));
+    TRY(is_direct(kind, (double)space->total_nodes) ? choose_cholesky(system, pc)
+                                                    : choose_multigrid(system, pc));
+    TRY(KSPSetErrorIfNotConverged(system->ksp, PETSC_TRUE));
+    TRY(KSPSetFromOptions(system->ksp));
+    PetscBool is_copied;
+    TRY(PetscObjectTypeCompare((PetscObject)pc, PCREDUNDANT, &is_copied));
+    return is_copied ? share_columns(system, pc) : 0;
+}
+
+int mesh_system_create(const Mesh *mesh, LinearSolver kind, const char *prefix, int width,
+                       MeshSystem *system) {
+    const Space *space = &mesh->space;
+    *system = (MeshSystem){.mesh = mesh, .width = width};
+    system->element = allocate(space->sites, sizeof *system->element);
+    TRY(agree(space->comm, system->element == NULL ? PDMCC_FAILURE : 0));
+    TRY(create_matrix(system));
+    TRY(MatCreateDense(space->comm, space->nodes, PETSC_DECIDE, PETSC_DETERMINE, width, NULL,
+                       &system->sources));
+    TRY(MatAssemblyBegin(system->sources, MAT_FINAL_ASSEMBLY));
+    TRY(MatAssemblyEnd(system->sources, MAT_FINAL_ASSEMBLY));
+    TRY(MatDuplicate(system->sources, MAT_DO_NOT_COPY_VALUES, &system->solutions));
+    return create_ksp(system, kind, prefix);
+}
+
+void mesh_system_destroy(MeshSystem *system) {
+    (void)KSPDestroy(&system->ksp);
+    (void)MatDestroy(&system->matrix);
+    (void)MatDestroy(&system->sources);
+    (void)MatDestroy(&system->solutions);
+    (void)PetscSFDestroy(&system->copy.route);
+    (void)MatDestroy(&system->copy.sources);
+    (void)MatDestroy(&system->copy.solutions);
+    free(system->element);
+    *system = (MeshSystem){0};
+}
+
+int mesh_system_factor(MeshSystem *system, Vec diagonal) {
+    TRY(MatSetValuesCOO(system->matrix, (const double *)system->element, INSERT_VALUES));
+    if (diagonal != NULL)
+        TRY(MatDiagonalSet(system->matrix, diagonal, ADD_VALUES));
+    TRY(KSPSetOperators(system->ksp, system->matrix, system->matrix));
+    return KSPSetUp(system->ksp);
+}
+
+int mesh_system_solve(MeshSystem *system, Vec source, Vec solution) {
+    return KSPSolve(system->ksp, source, solution);
+}
+
+int mesh_system_set_sources(MeshSystem *system, const NodeRows *rows) {
+    const size_t nodes = system->mesh->space.nodes, width = system->width;
+    double *columns;
+    TRY(MatDenseGetArrayWrite(system->sources, &columns));
+    for (size_t i = 0; i < nodes; i++)
+        for (size_t a = 0; a < width; a++)
+            columns[a * nodes + i] = rows->values[i * width + a];
+    return MatDenseRestoreArrayWrite(system->sources, &columns);
+}
+
+static int move_columns(PetscSF route, bool outwards, Mat from, Mat to) {
+    const double *source;
+    double *target;
+    TRY(MatDenseGetArrayRead(from, &source));
+    TRY(MatDenseGetArrayWrite(to, &target));
+    TRY((outwards ? PetscSFBcastBegin : PetscSFReduceBegin)(route, MPI_DOUBLE, source, target,
+                                                            MPI_REPLACE));
+    TRY((outwards ? PetscSFBcastEnd : PetscSFReduceEnd)(route, MPI_DOUBLE, source, target,
+                                                        MPI_REPLACE));
+    TRY(MatDenseRestoreArrayWrite(to, &target));
+    return MatDenseRestoreArrayRead(from, &source);
+}
+
+int mesh_system_solve_all(MeshSystem *system) {
+    if (system->copy.ksp == NULL)
+        return KSPMatSolve(system->ksp, system->sources, system->solutions);
+    TRY(move_columns(system->copy.route, true, system->sources, system->copy.sources));
+    if (system->copy.columns > 0)
+        TRY(KSPMatSolve(system->copy.ksp, system->copy.sources, system->copy.solutions));
+    return move_columns(system->copy.route, false, system->copy.solutions, system->solutions);
+}
+
+int mesh_system_get_solutions(MeshSystem *system, NodeRows *rows) {
+    const size_t nodes = system->mesh->space.nodes, width = system->width;
+    const double *columns;
+    TRY(MatDenseGetArrayRead(system->solutions, &columns));
+    for (size_t i = 0; i < nodes; i++)
+        for (size_t a = 0; a < width; a++)
+            rows->values[i * width + a] = columns[a * nodes + i];
+    TRY(MatDenseRestoreArrayRead(system->solutions, &columns));
+    return mesh_fill_ghosts(system->mesh, rows);
+}

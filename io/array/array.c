@@ -1,0 +1,133 @@
+/* Opening an array, and what its file says about it. */
+#include "io/array/format.h"
+
+#include "base/log.h"
+#include "io/array/path.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static int create(MPI_Comm comm, const char *spec, Array **array) {
+    ALLOCATE(*array, 1);
+    (*array)->comm = comm;
+    (*array)->info.name = (*array)->name;
+    (*array)->info.contents = (*array)->contents;
+    (*array)->info.path = (*array)->path;
+    (*array)->info.member = (*array)->member;
+    if (spec == NULL || spec[0] == '\0' || strlen(spec) >= PATH_BYTES)
+        return BAD_INPUT("a file name is empty or longer than %d bytes", PATH_BYTES - 1);
+    memcpy((*array)->name, spec, strlen(spec));
+    return 0;
+}
+
+static int open_here(MPI_Comm comm, const char *spec, const char *role, Array **array) {
+    TRY(create(comm, spec, array));
+    TRY(array_resolve_spec(*array));
+    (*array)->info.format = (*array)->format->name;
+    TRY((*array)->format->open(*array, role));
+    return array_present(*array);
+}
+
+int array_open(MPI_Comm comm, const char *spec, const char *role, Array **array) {
+    return agree(comm, open_here(comm, spec, role, array));
+}
+
+int array_open_companion(const Array *array, const char *role, Array **companion) {
+    char member[PATH_BYTES], spec[2 * PATH_BYTES];
+    *companion = NULL;
+    if (array->format->find == NULL || !array->format->find(array, role, member))
+        return 0;
+    snprintf(spec, sizeof spec, "%s:%s", array->path, member);
+    return array_open(array->comm, spec, role, companion);
+}
+
+void array_close(Array *array) {
+    if (array != NULL && array->state != NULL)
+        array->format->close(array);
+    free(array);
+}
+
+const ArrayInfo *array_info(const Array *array) {
+    return &array->info;
+}
+
+void array_state_number(Array *array, const char *key, double value) {
+    for (int i = 0; i < MAX_NUMBERS; i++)
+        if (array->numbers[i].key == NULL || strcmp(array->numbers[i].key, key) == 0) {
+            array->numbers[i].key = key;
+            array->numbers[i].value = value;
+            return;
+        }
+}
+
+bool array_number(const Array *array, const char *key, double *value) {
+    for (int i = 0; i < MAX_NUMBERS && array->numbers[i].key != NULL; i++)
+        if (strcmp(array->numbers[i].key, key) == 0) {
+            *value = array->numbers[i].value;
+            return true;
+        }
+    return array->format->number != NULL && array->format->number(array, key, value);
+}
+
+bool array_text(const Array *array, const char *key, char *text, size_t capacity) {
+    return array->format->text != NULL && array->format->text(array, key, text, capacity);
+}
+
+int array_source_files(const char *spec, char paths[ARRAY_MAX_FILES][PATH_MAX]) {
+    Array *array = NULL;
+    int count = 0;
+    if (create(MPI_COMM_SELF, spec, &array) == 0) {
+        array->silent = true;
+        if (array_resolve_spec(array) == 0 && array->format->has_data_file)
+            (void)array->format->open(array, NULL);
+        const char *const files[ARRAY_MAX_FILES] = {array->path, array->data_path};
+        for (int i = 0; i < ARRAY_MAX_FILES; i++)
+            if (path_exists(files[i]))
+                snprintf(paths[count++], PATH_MAX, "%s", files[i]);
+    }
+    array_close(array);
+    return count;
+}
+
+void array_warn(const Array *array, const char *format, ...) {
+    static char previous[PATH_BYTES];
+    char text[PATH_BYTES];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    if (array->silent || strcmp(text, previous) == 0)
+        return;
+    memcpy(previous, text, strlen(text) + 1);
+    log_warning(array->comm, "%s: %s", array->path, text);
+}
+
+const char *array_shape_text(const ArrayInfo *info, char text[ARRAY_SHAPE_TEXT]) {
+    int length = snprintf(text, ARRAY_SHAPE_TEXT, "%" PRId64, info->rank > 0 ? info->shape[0] : 1);
+    for (int a = 1; a < info->rank; a++)
+        length += snprintf(text + length, ARRAY_SHAPE_TEXT - length, "x%" PRId64, info->shape[a]);
+    return text;
+}
+
+int stored_bytes(const Array *array, int64_t *bytes) {
+    const double most_values = 0x1p48;
+    const Stored *stored = &array->stored;
+    if (!element_is_supported(stored->element))
+        return BAD_INPUT("%s: holds numbers of %d bytes, which are not read", array->name,
+                         stored->element.bytes);
+    double values = 1;
+    for (int a = 0; a < stored->rank; a++) {
+        if (stored->shape[a] < 1)
+            return BAD_INPUT("%s: the array is empty: an axis has length %" PRId64, array->name,
+                             stored->shape[a]);
+        values *= (double)stored->shape[a];
+    }
+    if (values > most_values)
+        return BAD_INPUT("%s: the header claims %.3g values; the limit is %.3g", array->name,
+                         values, most_values);
+    *bytes = (int64_t)values * element_size(stored->element);
+    return 0;
+}

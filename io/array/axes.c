@@ -1,0 +1,138 @@
+/* Which stored axis is which: the view of an array that its readers see. */
+#include "io/array/format.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+/* The stored axis that the file's users list in place `place`. */
+static int listed_axis(const Stored *stored, int place) {
+    return stored->column_major ? stored->rank - 1 - place : place;
+}
+
+static void show_axis(Array *array, int source, char letter) {
+    ArrayInfo *info = &array->info;
+    const int a = info->rank++;
+    const double spacing = source >= 0 ? array->stored.spacing[source] : 0;
+    array->source[a] = source;
+    info->shape[a] = source >= 0 ? array->stored.shape[source] : 1;
+    info->spacing[a] = isfinite(spacing) && spacing > 0 ? spacing : 0;
+    info->axes[a] = letter;
+    info->axes[a + 1] = '\0';
+}
+
+int array_present(Array *array) {
+    const Stored *stored = &array->stored;
+    ArrayInfo *info = &array->info;
+    int64_t bytes;
+    TRY(stored_bytes(array, &bytes));
+    info->rank = 0;
+    info->is_complex = stored->element.is_complex;
+    element_name(stored->element, info->element, sizeof info->element);
+    for (int place = 0; place < stored->rank; place++) {
+        const int s = listed_axis(stored, place);
+        if (stored->shape[s] == 1)
+            continue;
+        if (info->rank == ARRAY_MAX_AXES)
+            return BAD_INPUT("%s: has more than %d axes", array->name, ARRAY_MAX_AXES);
+        show_axis(array, s, stored->letters[s]);
+    }
+    if (info->rank == 0 || (int)strlen(info->axes) != info->rank)
+        info->axes[0] = '\0';
+    return 0;
+}
+
+/* `given` names the long axes, or a run of the file's axes that holds all the long ones. */
+static int letters_from_user(const Array *array, const char *given, char *letters) {
+    const Stored *stored = &array->stored;
+    const int length = (int)strlen(given), rank = array->info.rank;
+    if (length == rank) {
+        for (int a = 0; a < rank; a++)
+            letters[a] = (char)tolower((unsigned char)given[a]);
+        return 0;
+    }
+    for (int first = stored->rank - length; first >= 0; first--) {
+        int named = 0;
+        for (int i = 0; i < length; i++)
+            if (stored->shape[listed_axis(stored, first + i)] > 1)
+                letters[named++] = (char)tolower((unsigned char)given[i]);
+        if (named == rank)
+            return 0;
+    }
+    char shape[ARRAY_SHAPE_TEXT];
+    return BAD_INPUT("%s: --axes %s names %d axes, but the array is %s", array->name, given, length,
+                     array_shape_text(&array->info, shape));
+}
+
+static int letters_by_default(const Array *array, const char *defaults, char *letters) {
+    for (const char *word = defaults; *word != '\0';) {
+        const size_t length = strcspn(word, "|");
+        if ((int)length == array->info.rank) {
+            memcpy(letters, word, length);
+            return 0;
+        }
+        word += length + (word[length] == '|');
+    }
+    char shape[ARRAY_SHAPE_TEXT];
+    return BAD_INPUT("%s: has shape %s, but its axes should be %s", array->name,
+                     array_shape_text(&array->info, shape), defaults);
+}
+
+static const char *meaning_of(char letter) {
+    static const char *const meanings[] = {"ccoils", "msets of maps", "sseparate slices", "tframes",
+                                           "vviews", "bbins",         "zplanes"};
+    for (size_t i = 0; i < sizeof meanings / sizeof *meanings; i++)
+        if (meanings[i][0] == letter)
+            return meanings[i] + 1;
+    return "entries";
+}
+
+static int check_given(const char *given, const char *order) {
+    for (const char *c = given; *c != '\0'; c++) {
+        const int letter = tolower((unsigned char)*c);
+        if (strchr(order, letter) == NULL || strchr(c + 1, letter) ||
+            strchr(c + 1, toupper(letter)))
+            return BAD_INPUT("--axes %s: use each of the letters %s at most once", given, order);
+    }
+    return 0;
+}
+
+static int check_letters(const Array *array, const char *letters, const char *order) {
+    for (int a = 0; letters[a] != '\0'; a++)
+        if (strchr(order, letters[a]) == NULL || strchr(letters + a + 1, letters[a]) != NULL)
+            return BAD_INPUT("%s: has axes %s, and its %" PRId64 " %s (%c) have no place among %s; "
+                             "extract one, or rename the axes with --axes",
+                             array->name, letters, array->info.shape[a], meaning_of(letters[a]),
+                             letters[a], order);
+    return 0;
+}
+
+/* Image formats call any axes zyx, even those of a sinogram. */
+static bool file_names_axes(const ArrayInfo *info, const char *order) {
+    const bool spatial_only = info->axes[strspn(info->axes, "zyx")] == '\0';
+    return info->axes[0] != '\0' && (!spatial_only || strchr(order, 'x') != NULL);
+}
+
+int array_arrange(Array *array, const char *given, const char *defaults, const char *order) {
+    TRY(array_present(array));
+    char letters[ARRAY_MAX_AXES + 1] = {0};
+    if (given != NULL) {
+        TRY(check_given(given, order));
+        TRY(letters_from_user(array, given, letters));
+    } else if (file_names_axes(&array->info, order)) {
+        memcpy(letters, array->info.axes, sizeof letters);
+    } else {
+        TRY(letters_by_default(array, defaults, letters));
+    }
+    TRY(check_letters(array, letters, order));
+    int source[ARRAY_MAX_AXES];
+    memcpy(source, array->source, sizeof source);
+    array->info.rank = 0;
+    for (; *order != '\0'; order++) {
+        const char *found = strchr(letters, *order);
+        show_axis(array, found != NULL ? source[found - letters] : -1, *order);
+    }
+    return 0;
+}

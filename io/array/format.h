@@ -1,0 +1,107 @@
+/* What a file format supplies to io/array/array.h, and what it may use. A new format is one file
+ * that defines an ArrayFormat, and its line in spec.c. */
+#ifndef PDMCC_IO_ARRAY_FORMAT_H
+#define PDMCC_IO_ARRAY_FORMAT_H
+
+#include "io/array/array.h"
+#include "io/array/element.h"
+
+enum { STORED_MAX_AXES = 32, HEAD_BYTES = 1024, MAX_NUMBERS = 16, PATH_BYTES = 4096 };
+enum { CONTENTS_BYTES = 1024 };
+enum { DEFLATE_RATIO = 1032 }; /* the most that zlib can compress by */
+
+/* The array as it lies in the file: slowest axis first, with those of length 1. */
+typedef struct {
+    int rank;
+    int64_t shape[STORED_MAX_AXES];
+    char letters[STORED_MAX_AXES];   /* 0 where the file does not say */
+    double spacing[STORED_MAX_AXES]; /* likewise */
+    bool column_major;               /* its users list the axes fastest first, and so do we */
+    Element element;
+} Stored;
+
+/* A box of the stored axes. */
+typedef struct {
+    int64_t start[STORED_MAX_AXES], count[STORED_MAX_AXES];
+} Block;
+
+/* The start of a file, padded with zeros. */
+typedef struct {
+    const char *path, *member;
+    char bytes[HEAD_BYTES + 1];
+} Head;
+
+/* Only read_together communicates. */
+typedef struct {
+    const char *name;
+    bool has_members;   /* FILE:NAME means something */
+    bool has_data_file; /* `open` may set data_path */
+    bool (*recognise)(const Head *head);
+    /* Fills array->stored from the headers. */
+    int (*open)(Array *array, const char *role);
+    /* A block that is not empty, in stored order, with as many components as the element has. */
+    int (*read)(Array *array, const Block *block, double *values);
+    /* The rest are optional. This replaces `read` if array->reads_together is set and no axes are
+     * swapped; all ranks call it, some perhaps with an empty block. */
+    int (*read_together)(Array *array, const Block *block, double *values);
+    /* Whether the file holds `role` too, and the name that opens it. */
+    bool (*find)(const Array *array, const char *role, char member[PATH_BYTES]);
+    bool (*number)(const Array *array, const char *key, double *value);
+    bool (*text)(const Array *array, const char *key, char *text, size_t capacity);
+    void (*close)(Array *array); /* if array->state is set; also after a failed open */
+} ArrayFormat;
+
+struct Array {
+    ArrayInfo info;
+    MPI_Comm comm;
+    const ArrayFormat *format;
+    char name[2 * PATH_BYTES];
+    char path[PATH_BYTES];      /* the file with the header */
+    char data_path[PATH_BYTES]; /* the file with the values if it is another, else empty */
+    char member[PATH_BYTES];    /* what followed the colon, else empty */
+    char contents[CONTENTS_BYTES];
+    Stored stored;
+    int source[ARRAY_MAX_AXES]; /* the stored axis behind each axis of `info`, or -1 */
+    struct {
+        const char *key;
+        double value;
+    } numbers[MAX_NUMBERS];
+    bool reads_together, silent;
+    int64_t piece_values; /* if not 0, the most that one `read` is asked for */
+    void *state;          /* the format's */
+};
+
+extern const ArrayFormat npy_format, cfl_format, hdf5_format, matlab_format, png_format,
+    tiff_format, nifti_format, interfile_format, ismrmrd_format;
+
+/* Sets path, member and format from array->name. */
+int array_resolve_spec(Array *array);
+/* Checks array->stored and derives array->info from it. */
+int array_present(Array *array);
+/* For array_number. `key` must outlive the array. */
+void array_state_number(Array *array, const char *key, double value);
+/* Warns once, however often the file is opened. */
+void array_warn(const Array *array, const char *format, ...) PRINTF_LIKE(2);
+/* The size of the stored values; refuses a shape that is empty or absurd. */
+int stored_bytes(const Array *array, int64_t *bytes);
+
+int64_t block_volume(const Block *block, int rank);
+/* Steps `index` through [0, count) on the first `rank` axes, the last fastest; false at the end. */
+bool next_index(int64_t *index, const int64_t *count, int rank);
+
+/* Chooses among the arrays of one file: offer each, then decide. Starts zeroed but for `role`. */
+typedef struct {
+    const char *role;
+    int merit, ties, listed;
+    char best[PATH_BYTES], list[CONTENTS_BYTES];
+} Choice;
+
+void choice_offer(Choice *choice, const char *member, int rank, const int64_t *shape);
+/* Sets array->member, or refuses with the list. */
+int choice_decide(const Choice *choice, Array *array);
+/* Refuses array->member as absent, with the list. */
+int choice_refuse_member(const Choice *choice, const Array *array);
+/* Whether the last part of `member` is `role`, in any letter case and ignoring - and _. */
+bool member_has_role(const char *member, const char *role);
+
+#endif

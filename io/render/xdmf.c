@@ -1,0 +1,179 @@
+/* XDMF 3 in the spelling that the readers of version 2 accept too. */
+#include "io/render/xdmf.h"
+
+#include "base/log.h"
+#include "io/array/path.h"
+#include "io/array/whole_file.h"
+#include "io/formats/hdf5/input.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+#include <unistd.h>
+#include <zlib.h>
+
+#define OPENING "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<!-- Written by pdmcc. -->\n"
+
+typedef struct {
+    hid_t file;
+    char name[PATH_MAX]; /* of the result, as the XDMF file refers to it */
+    FILE *stream;
+} Xdmf;
+
+typedef struct {
+    int rank; /* 0 if it is absent */
+    hsize_t shape[H5S_MAX_RANK];
+    Element element;
+    haddr_t offset;
+    double spacing[3];
+} Dataset;
+
+static Dataset describe(const Xdmf *xdmf, const char *name) {
+    static const char *const keys[] = {"spacing_z", "spacing_y", "spacing_x"};
+    Dataset found = {.spacing = {1, 1, 1}};
+    const hid_t dataset = H5Dopen2(xdmf->file, name, H5P_DEFAULT);
+    if (dataset < 0)
+        return found;
+    const hid_t space = H5Dget_space(dataset), type = H5Dget_type(dataset);
+    if (hdf5_element(type, &found.element, NULL))
+        found.rank = H5Sget_simple_extent_dims(space, found.shape, NULL);
+    found.offset = H5Dget_offset(dataset);
+    for (int a = 0; a < 3; a++)
+        hdf5_numbers(dataset, keys[a], &found.spacing[a], 1);
+    hdf5_release(type);
+    hdf5_release(space);
+    hdf5_release(dataset);
+    return found;
+}
+
+static void write_file_name(const Xdmf *xdmf) {
+    fputs("./", xdmf->stream); /* readers trim spaces */
+    for (const char *c = xdmf->name; *c != '\0'; c++)
+        if (strchr("&<>", *c) != NULL)
+            fprintf(xdmf->stream, "&#%d;", *c);
+        else
+            fputc(*c, xdmf->stream);
+}
+
+/* XDMF has no compound types, so complex values are addressed as plain bytes of the file. */
+static void write_data(const Xdmf *xdmf, const char *name, const Dataset *dataset, bool as_volume) {
+    const bool is_complex = dataset->element.is_complex;
+    fprintf(xdmf->stream, "        <DataItem Dimensions=\"%s",
+            as_volume && dataset->rank == 2 ? "1 " : "");
+    for (int a = 0; a < dataset->rank; a++)
+        fprintf(xdmf->stream, "%s%" PRIu64, a > 0 ? " " : "", (uint64_t)dataset->shape[a]);
+    fprintf(xdmf->stream, "%s\" NumberType=\"%s\" Precision=\"%d\" ", is_complex ? " 2" : "",
+            dataset->element.kind == ELEMENT_FLOAT ? "Float" : "Int", dataset->element.bytes);
+    if (is_complex)
+        fprintf(xdmf->stream, "Format=\"Binary\" Endian=\"%s\" Seek=\"%" PRIu64 "\">",
+                host_is_big_endian() ? "Big" : "Little", (uint64_t)dataset->offset);
+    else
+        fputs("Format=\"HDF\">", xdmf->stream);
+    write_file_name(xdmf);
+    fprintf(xdmf->stream, "%s%s</DataItem>\n", is_complex ? "" : ":", is_complex ? "" : name);
+}
+
+static void write_field(const Xdmf *xdmf, const char *name, bool on_grid) {
+    const Dataset field = describe(xdmf, name);
+    if (field.rank < 1)
+        return;
+    fprintf(xdmf->stream, "      <Attribute Name=\"%s\" AttributeType=\"%s\" Center=\"Node\">\n",
+            name + 1, field.element.is_complex ? "Vector" : "Scalar");
+    write_data(xdmf, name, &field, on_grid);
+    fputs("      </Attribute>\n", xdmf->stream);
+}
+
+/* A plane is a volume of depth 1, because readers disagree on where a 2D grid lies. */
+static void write_grid(const Xdmf *xdmf, const Dataset *image) {
+    const hsize_t *plane = image->shape + image->rank - 2;
+    fprintf(xdmf->stream,
+            "      <Topology TopologyType=\"3DCoRectMesh\" Dimensions=\"%" PRIu64 " %" PRIu64
+            " %" PRIu64 "\"/>\n"
+            "      <Geometry GeometryType=\"ORIGIN_DXDYDZ\">\n"
+            "        <DataItem Dimensions=\"3\" Format=\"XML\">0 0 0</DataItem>\n"
+            "        <DataItem Dimensions=\"3\" Format=\"XML\">%.9g %.9g %.9g</DataItem>\n"
+            "      </Geometry>\n",
+            (uint64_t)(image->rank == 3 ? image->shape[0] : 1), (uint64_t)plane[0],
+            (uint64_t)plane[1], image->spacing[0], image->spacing[1], image->spacing[2]);
+}
+
+static void write_mesh(const Xdmf *xdmf, const Dataset *points, const Dataset *cells) {
+    const bool plane = points->shape[1] == 2;
+    fprintf(xdmf->stream, "      <Topology TopologyType=\"%s\" NumberOfElements=\"%" PRIu64 "\">\n",
+            plane ? "Triangle" : "Tetrahedron", (uint64_t)cells->shape[0]);
+    write_data(xdmf, "/mesh/cells", cells, false);
+    fprintf(xdmf->stream, "      </Topology>\n      <Geometry GeometryType=\"%s\">\n",
+            plane ? "XY" : "XYZ");
+    write_data(xdmf, "/mesh/points", points, false);
+    fputs("      </Geometry>\n", xdmf->stream);
+}
+
+static int write_document(FILE *stream, void *context) {
+    Xdmf *xdmf = context;
+    xdmf->stream = stream;
+    const Dataset image = describe(xdmf, "/image");
+    const Dataset points = describe(xdmf, "/mesh/points"), cells = describe(xdmf, "/mesh/cells");
+    const bool on_grid = image.rank == 2 || image.rank == 3;
+    if (on_grid ? image.element.is_complex && image.offset == HADDR_UNDEF
+                : points.rank != 2 || cells.rank != 2)
+        return FAILURE("its /image cannot be described");
+    fputs(OPENING "<Xdmf Version=\"3.0\">\n  <Domain>\n    <Grid Name=\"result\">\n", stream);
+    if (on_grid)
+        write_grid(xdmf, &image);
+    else
+        write_mesh(xdmf, &points, &cells);
+    write_field(xdmf, "/image", on_grid);
+    write_field(xdmf, "/truth", on_grid);
+    fputs("    </Grid>\n  </Domain>\n</Xdmf>\n", stream);
+    return 0;
+}
+
+/* Readers split a reference at its colon, and XML holds only printable UTF-8. */
+static bool can_be_referred_to(const char *name) {
+    for (const unsigned char *c = (const unsigned char *)name; *c != '\0';) {
+        if (*c < ' ' || *c == ':' || (*c == ' ' && c[1] == '\0') || (*c >= 0x80 && *c < 0xc2) ||
+            *c > 0xf4)
+            return false;
+        for (int more = (*c >= 0xc2) + (*c >= 0xe0) + (*c >= 0xf0); c++, more > 0; more--)
+            if ((*c & 0xc0) != 0x80)
+                return false;
+    }
+    return true;
+}
+
+/* Any other name is reached through a link beside it. */
+static int choose_reference(const char *result_path, char name[PATH_MAX]) {
+    const char *base = path_base_name(result_path);
+    snprintf(name, PATH_MAX, "%s", base);
+    if (can_be_referred_to(base))
+        return 0;
+    char link[PATH_MAX];
+    const unsigned long sum = crc32(0, (const unsigned char *)base, strlen(base));
+    snprintf(link, sizeof link, "%.*s.pdmcc-%08lx.h5", (int)(base - result_path), result_path, sum);
+    snprintf(name, PATH_MAX, "%s", path_base_name(link));
+    return symlink(base, link) == 0 || errno == EEXIST ? 0
+                                                       : FAILURE("%s: %s", link, strerror(errno));
+}
+
+static int write_beside(const char *result_path, Xdmf *xdmf) {
+    char path[PATH_MAX], start[sizeof OPENING];
+    const size_t tail = path_has_extension(result_path, ".h5") ? strlen(".h5") : 0;
+    snprintf(path, sizeof path, "%.*s.xdmf", (int)(strlen(result_path) - tail), result_path);
+    int64_t length;
+    if (path_exists(path) &&
+        (file_read_start(path, start, sizeof start, &length) != 0 || strcmp(start, OPENING) != 0))
+        return FAILURE("%s exists, and pdmcc did not write it", path);
+    TRY(choose_reference(result_path, xdmf->name));
+    TRY(hdf5_open_file(result_path, &xdmf->file));
+    return whole_file_write(path, write_document, xdmf);
+}
+
+int xdmf_write(MPI_Comm comm, const char *result_path) {
+    int rank;
+    TRY(MPI_Comm_rank(comm, &rank));
+    Xdmf xdmf = {0};
+    if (rank == 0 && write_beside(result_path, &xdmf) != 0)
+        log_warning(comm, "%s gets no XDMF file: %s", result_path, pdmcc_error_message());
+    hdf5_release(xdmf.file);
+    return 0;
+}

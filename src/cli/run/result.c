@@ -1,0 +1,201 @@
+/* The result file, which is also the checkpoint. docs/command-line.md gives its layout. */
+#include "cli/run/result.h"
+
+#include "io/store/grid_field.h"
+#include "solver/state.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#define SCALARS "/state/scalars"
+
+enum { NAME_BYTES = 128 };
+
+const char *stop_name(PdmccStop stop) {
+    static const char *const names[] = {"running", "converged", "iteration-limit", "time-limit",
+                                        "interrupted"};
+    return names[stop];
+}
+
+static int write_field(const Instance *instance, Store *store, const char *name, FieldKind kind,
+                       Vec field) {
+    if (instance->grid != NULL)
+        return grid_field_write(store, name, instance->grid, kind, field);
+    return instance->write_field(instance->problem.context, store, name, kind, field);
+}
+
+static int read_field(const Instance *instance, Store *store, const char *name, FieldKind kind,
+                      Vec field) {
+    if (instance->grid != NULL)
+        return grid_field_read(store, name, instance->grid, kind, field);
+    return instance->read_field(instance->problem.context, store, name, kind, field);
+}
+
+static int write_outcome(Store *store, const Run *run) {
+    const PdmccInfo *info = &run->info;
+    TRY(store_set_text(store, "/", "version", pdmcc_version()));
+    TRY(store_set_text(store, "/", "command", run->modality->name));
+    TRY(store_set_text(store, "/", "description", run->instance.description));
+    TRY(store_set_text(store, "/", "status", stop_name(info->stop)));
+    TRY(store_set_number(store, "/", "alpha", run->alphas[run->alpha_index]));
+    TRY(store_set_number(store, "/", "objective", info->objective));
+    TRY(store_set_number(store, "/", "residual", info->residual));
+    TRY(store_set_integer(store, "/", "certified", info->certified));
+    TRY(store_set_integer(store, "/", "iterations", info->iterations));
+    TRY(store_set_number(store, "/", "solve_seconds", info->seconds));
+    TRY(store_set_number(store, "/", "work", info->work));
+    TRY(store_set_integer(store, "/", "corrections_tried", info->corrections_tried));
+    TRY(store_set_integer(store, "/", "corrections_accepted", info->corrections_accepted));
+    return store_set_integer(store, "/", "levels_used", info->levels);
+}
+
+static int write_state(Store *store, const Run *run, bool alone) {
+    const SolverState state = solver_state(run->solver);
+    char text[NAME_BYTES];
+    for (int i = 0; i < state.field_count; i++) {
+        snprintf(text, sizeof text, "/state/%s", state.fields[i].name);
+        TRY(write_field(&run->instance, store, text, state.fields[i].kind, state.fields[i].values));
+    }
+    for (int i = 0; i < state.scalar_count; i++)
+        TRY(store_set_number(store, SCALARS, state.scalars[i].name, *state.scalars[i].value));
+    if (alone) {
+        snprintf(text, sizeof text, "%.17g", run->alphas[run->alpha_index]);
+        TRY(store_set_text(store, "/state/options", "alpha", text));
+    }
+    return store_set_integer(store, "/state", "alpha_index", alone ? 0 : run->alpha_index);
+}
+
+static int fill_result(Store *store, const Run *run, const char *path, bool alone) {
+    const Instance *instance = &run->instance;
+    const bool more_to_come = !alone && run_is_done(run) && run->alpha_index + 1 < run->alpha_count;
+    Vec image;
+    TRY(pdmcc_image(run->solver, &image));
+    TRY(provenance_write(store, path, run->options, &run->fingerprints));
+    TRY(write_outcome(store, run));
+    TRY(store_set_integer(store, "/state", "stop", run->info.stop));
+    if (more_to_come)
+        TRY(store_set_text(store, "/", "status", stop_name(PDMCC_RUNNING)));
+    TRY(write_field(instance, store, "/image", FIELD_PRIMAL, image));
+    TRY(write_state(store, run, alone));
+    TRY(history_write(store, &run->history, option_given(run->options, "reference-solution")));
+    if (instance->save != NULL)
+        TRY(instance->save(instance->problem.context, store));
+    return store_commit(store);
+}
+
+int result_write(const Run *run, const char *path, bool alone) {
+    Store *store = NULL;
+    int status = store_create(run->comm, path, &store);
+    if (status == 0)
+        status = fill_result(store, run, path, alone);
+    store_close(store);
+    return status;
+}
+
+int result_read_alpha(Store *store, const char *path, Run *run) {
+    double index, alpha;
+    if (!store_get_number(store, "/state", "alpha_index", &index) ||
+        !store_get_number(store, "/", "alpha", &alpha) ||
+        !(index >= 0 && index < run->alpha_count && alpha > 0))
+        return BAD_INPUT("%s: its record of alpha is damaged", path);
+    run->alpha_index = (int)index;
+    run->alphas[run->alpha_index] = alpha;
+    return 0;
+}
+
+int result_read_state(Store *store, Run *run) {
+    const Instance *instance = &run->instance;
+    if (instance->restore != NULL)
+        TRY(instance->restore(instance->problem.context, store));
+    const SolverState state = solver_state(run->solver);
+    for (int i = 0; i < state.field_count; i++) {
+        char name[NAME_BYTES];
+        snprintf(name, sizeof name, "/state/%s", state.fields[i].name);
+        if (i < 2 || store_has(store, name)) /* x and y are in every version */
+            TRY(read_field(instance, store, name, state.fields[i].kind, state.fields[i].values));
+    }
+    for (int i = 0; i < state.scalar_count; i++)
+        store_get_number(store, SCALARS, state.scalars[i].name, state.scalars[i].value);
+    TRY(solver_restored(run->solver));
+    return history_read(store, &run->history);
+}
+
+static int check_finite(const char *path, Vec field) {
+    double norm;
+    TRY(VecNorm(field, NORM_1, &norm));
+    return isfinite(norm) ? 0 : BAD_INPUT("%s: holds NaN or infinity", path);
+}
+
+/* The caller destroys *field, also after an error. */
+static int read_new_field(const Run *run, Store *store, const char *path, FieldKind kind,
+                          Vec *field) {
+    TRY(space_create_field(run->instance.problem.space, kind, field));
+    TRY(read_field(&run->instance, store, kind == FIELD_PRIMAL ? "/image" : "/state/y", kind,
+                   *field));
+    return check_finite(path, *field);
+}
+
+/* The dual variable lies in balls of radius α, so it is scaled to the new one. */
+static int start_from_result(const Run *run, Store *store, const char *path, Vec *field) {
+    TRY(read_new_field(run, store, path, FIELD_PRIMAL, field));
+    TRY(pdmcc_set_start(run->solver, *field));
+    TRY(VecDestroy(field));
+    double alpha;
+    if (!store_has(store, "/state/y") || !store_get_number(store, "/", "alpha", &alpha) ||
+        !(alpha > 0))
+        return 0;
+    TRY(read_new_field(run, store, path, FIELD_DUAL, field));
+    TRY(VecScale(*field, run->alphas[0] / alpha));
+    return solver_set_dual_start(run->solver, *field);
+}
+
+static int start_from_array(const Run *run, const char *spec, Array **array, Vec *image) {
+    TRY(array_open(run->comm, spec, "image", array));
+    TRY(space_create_field(run->instance.problem.space, FIELD_PRIMAL, image));
+    TRY(grid_field_load(*array, run->instance.grid, *image));
+    return pdmcc_set_start(run->solver, *image);
+}
+
+/* Whether it is a result whose state fits; a real one can still start a complex solve. */
+static bool has_like_state(Store *store, const Instance *instance) {
+    StoreBlock dual;
+    return store_describe(store, "/state/y", &dual) == 0 &&
+           (dual.type == STORE_COMPLEX) == (instance->problem.space->components == 2);
+}
+
+int result_start_from(const Run *run, const char *spec) {
+    Store *store = NULL;
+    Array *array = NULL;
+    Vec field = NULL;
+    int status = store_open(run->comm, spec, &store);
+    if (run->instance.grid != NULL && (status != 0 || !has_like_state(store, &run->instance)))
+        status = start_from_array(run, spec, &array, &field);
+    else if (status == 0)
+        status = start_from_result(run, store, spec, &field);
+    (void)VecDestroy(&field);
+    array_close(array);
+    store_close(store);
+    return status;
+}
+
+static int read_reference(const Run *run, const char *path, Store **store, Vec solution[2]) {
+    TRY(store_open(run->comm, path, store));
+    const double own = run->alphas[0];
+    double alpha;
+    if (store_get_number(*store, "/", "alpha", &alpha) && !(fabs(alpha - own) <= 1e-9 * own))
+        return BAD_INPUT("%s: is a solution for alpha %.10g, not %.10g", path, alpha, own);
+    TRY(read_new_field(run, *store, path, FIELD_PRIMAL, &solution[0]));
+    TRY(read_new_field(run, *store, path, FIELD_DUAL, &solution[1]));
+    return solver_set_reference(run->solver, solution[0], solution[1]);
+}
+
+int result_compare_with(const Run *run, const char *path) {
+    Store *store = NULL;
+    Vec solution[2] = {NULL, NULL};
+    const int status = read_reference(run, path, &store, solution);
+    (void)VecDestroy(&solution[0]);
+    (void)VecDestroy(&solution[1]);
+    store_close(store);
+    return status;
+}

@@ -1,0 +1,192 @@
+/* The memory that a solve will take: the program's, the problem's and the solver's. */
+#include "cli/run/sizing.h"
+
+#include "base/log.h"
+#include "cli/process/memory.h"
+#include "decomp/grid/partition.h"
+#include "solver/state.h"
+
+#include <math.h>
+#include <stdio.h>
+
+enum { TEXT_BYTES = 80, MOST_RANKS = 1 << 24 };
+
+/* What a rank comes to hold beyond its arrays: pages of libraries, and the buffers of MPI-IO. */
+static const double LIBRARY_BYTES = 6e6, MPI_IO_BYTES = 34e6;
+/* An estimate is trusted to this share of itself before a run is refused. */
+static const double CERTAIN_SHARE = 0.9;
+
+/* Bytes are those of the fullest rank. */
+typedef struct {
+    Outline outline;
+    int levels;
+    double nodes; /* on that rank */
+    double solver_bytes, buffer_bytes;
+} Plan;
+
+static double plan_bytes(const Plan *plan) {
+    return plan->outline.rank_bytes + plan->solver_bytes + plan->buffer_bytes;
+}
+
+static const char *bytes_text(double bytes, char text[TEXT_BYTES]) {
+    static const char *const units[] = {"kB", "MB", "GB", "TB", "PB"};
+    int unit = 0;
+    for (bytes /= 1e3; bytes >= 999.5 && unit < 4; bytes /= 1e3)
+        unit++;
+    snprintf(text, TEXT_BYTES, "%.3g %s", bytes, units[unit]);
+    return text;
+}
+
+/* Three lengths along the grid's axes, in the order of the files. */
+static const char *lengths_text(const GridSpec *grid, const int64_t lengths[AXES],
+                                char text[TEXT_BYTES]) {
+    const int *order = grid->file_axis;
+    long long filed[AXES] = {0};
+    for (int a = 0; a < AXES; a++)
+        filed[order[AXIS_Z] + order[AXIS_Y] + order[AXIS_X] == 0 ? a : order[a]] = lengths[a];
+    if (grid->dimension == 3)
+        snprintf(text, TEXT_BYTES, "%lldx%lldx%lld", filed[AXIS_Z], filed[AXIS_Y], filed[AXIS_X]);
+    else
+        snprintf(text, TEXT_BYTES, "%lldx%lld", filed[AXIS_Y], filed[AXIS_X]);
+    return text;
+}
+
+typedef struct {
+    int64_t parts[AXES]; /* that own something */
+    Box largest;
+} Layout;
+
+static Layout layout_of(const Partition *partition) {
+    Layout layout = {0};
+    for (int a = 0; a < AXES; a++)
+        for (int i = 0; i < partition->parts[a]; i++) {
+            const int64_t length = partition->cuts[a][i + 1] - partition->cuts[a][i];
+            layout.parts[a] += length > 0;
+            layout.largest.count[a] = PetscMax(layout.largest.count[a], length);
+        }
+    return layout;
+}
+
+static int measure_grid(const char *operand, int ranks, Plan *plan, SolverShape *shape) {
+    const GridSpec *grid = &plan->outline.grid;
+    if (grid_check_size(grid) != 0)
+        return BAD_INPUT("%s: %s", operand, pdmcc_error_message());
+    Partition partition = {0};
+    const int status = partition_create(grid, ranks, &partition);
+    if (status == 0) {
+        const Layout layout = layout_of(&partition);
+        plan->nodes = (double)box_volume(&layout.largest);
+    }
+    partition_destroy(&partition);
+    shape->dimension = grid->dimension;
+    shape->components = grid->components;
+    shape->total_nodes = (double)grid->size[AXIS_Z] * grid->size[AXIS_Y] * grid->size[AXIS_X];
+    return status;
+}
+
+static int make_plan(MPI_Comm comm, const Modality *modality, const Options *options,
+                     const PdmccSettings *settings, int ranks, Plan *plan) {
+    *plan = (Plan){0};
+    const Outline *outline = &plan->outline;
+    TRY(modality->outline(comm, options, ranks, &plan->outline));
+    SolverShape shape = {.dimension = 2,
+                         .components = 1,
+                         .total_nodes = outline->total_nodes,
+                         .has_target = outline->has_target,
+                         .has_splitting = outline->has_splitting};
+    plan->nodes = outline->total_nodes / ranks;
+    if (outline->grid.dimension > 0)
+        TRY(measure_grid(options_operand(options), ranks, plan, &shape));
+    const SolverFootprint footprint = solver_footprint(&shape, settings);
+    const double field_bytes = plan->nodes * shape.components * sizeof(double);
+    int more_fields = option_given(options, "init") ? shape.dimension : 0;
+    if (option_given(options, "reference-solution"))
+        more_fields += 1 + shape.dimension;
+    plan->levels = footprint.levels;
+    plan->solver_bytes = plan->nodes * footprint.bytes_per_node + more_fields * field_bytes;
+    plan->buffer_bytes = LIBRARY_BYTES + (ranks > 1 ? fmin(MPI_IO_BYTES, ranks * field_bytes) : 0);
+    return 0;
+}
+
+static void print_level(MPI_Comm comm, int level, const GridSpec *grid,
+                        const Partition *partition) {
+    const Layout layout = layout_of(partition);
+    char size[TEXT_BYTES], parts[TEXT_BYTES], box[TEXT_BYTES];
+    log_note(comm, "%5d %20s %14s %20s", level, lengths_text(grid, grid->size, size),
+             lengths_text(grid, layout.parts, parts),
+             lengths_text(grid, layout.largest.count, box));
+}
+
+static int print_levels(MPI_Comm comm, const Plan *plan, int ranks) {
+    GridSpec grid = plan->outline.grid;
+    if (grid.dimension == 0) {
+        log_note(comm, "a mesh of about %.0f nodes, %.0f a rank, on %d level%s",
+                 plan->outline.total_nodes, plan->nodes, plan->levels, plan->levels > 1 ? "s" : "");
+        return 0;
+    }
+    log_note(comm, "%5s %20s %14s %20s", "level", "grid", "ranks", "largest part");
+    Partition partition = {0};
+    int status = partition_create(&grid, ranks, &partition);
+    for (int level = 0; level < plan->levels && status == 0; level++) {
+        print_level(comm, level, &grid, &partition);
+        for (int a = 0; a < AXES; a++)
+            grid.size[a] = (grid.size[a] + 1) / 2;
+        Partition fine = partition;
+        status = partition_coarsen(&fine, &grid, &partition);
+        partition_destroy(&fine);
+    }
+    partition_destroy(&partition);
+    return status;
+}
+
+int print_dry_run(MPI_Comm comm, const Modality *modality, const Options *options,
+                  const PdmccSettings *settings) {
+    int ranks;
+    TRY(MPI_Comm_size(comm, &ranks));
+    if (option_integer(options, "ranks") > MOST_RANKS)
+        return BAD_INPUT("--ranks must be at most %d", MOST_RANKS);
+    if (option_given(options, "ranks"))
+        ranks = (int)option_integer(options, "ranks");
+    Plan plan;
+    TRY(make_plan(comm, modality, options, settings, ranks, &plan));
+    log_set_quiet(false);
+    log_note(comm, "%s %s on %d rank%s\n", modality->name, options_operand(options), ranks,
+             ranks > 1 ? "s" : "");
+    TRY(print_levels(comm, &plan, ranks));
+    const double program = resident_bytes(), total = program + plan_bytes(&plan);
+    char text[4][TEXT_BYTES];
+    log_note(comm, "\nmemory per rank: %s (problem %s, solver %s, program and buffers %s)",
+             bytes_text(total, text[0]), bytes_text(plan.outline.rank_bytes, text[1]),
+             bytes_text(plan.solver_bytes, text[2]),
+             bytes_text(program + plan.buffer_bytes, text[3]));
+    const Room room = node_room();
+    log_note(comm, "memory in all:   %s; on this node %s %s", bytes_text(total * ranks, text[0]),
+             bytes_text(room.bytes, text[1]), room.source);
+    return 0;
+}
+
+static int check_room(const Options *options, double needed, const char *where, Room room) {
+    if (CERTAIN_SHARE * needed <= room.bytes)
+        return 0;
+    char text[2][TEXT_BYTES];
+    return BAD_INPUT("%s: the solve needs %s of memory on %s, but only %s %s; use more nodes or "
+                     "memory (--dry-run --ranks N sizes a job)",
+                     options_operand(options), bytes_text(needed, text[0]), where,
+                     bytes_text(fmax(room.bytes, 0), text[1]), room.source);
+}
+
+int refuse_what_cannot_fit(MPI_Comm comm, const Modality *modality, const Options *options,
+                           const PdmccSettings *settings) {
+    int ranks, ranks_here;
+    MPI_Comm node;
+    TRY(MPI_Comm_size(comm, &ranks));
+    TRY(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
+    TRY(MPI_Comm_size(node, &ranks_here));
+    TRY(MPI_Comm_free(&node));
+    Plan plan;
+    TRY(make_plan(comm, modality, options, settings, ranks, &plan));
+    int status = check_room(options, ranks_here * plan_bytes(&plan), "a node", node_room());
+    if (status == 0)
+        status = check_room(options, plan_bytes(&plan), "a rank", process_room());
+    return agree(comm, status);
+}
