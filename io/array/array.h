@@ -4,10 +4,11 @@
 #define PDMCC_IO_ARRAY_ARRAY_H
 
 #include "base/error.h"
+#include "io/array/placement.h"
 
 #include <limits.h>
 
-enum { ARRAY_MAX_AXES = 8, ARRAY_MAX_FILES = 2, ARRAY_SHAPE_TEXT = 192 };
+enum { ARRAY_MAX_AXES = 8, ARRAY_MAX_FILES = 2, ARRAY_SHAPE_TEXT = 192, UNITS_BYTES = 48 };
 
 typedef struct Array Array;
 
@@ -20,6 +21,10 @@ typedef struct {
     /* One letter an axis (c, z, y, x; v, b) if the file says what they are, else empty. */
     char axes[ARRAY_MAX_AXES + 1];
     double spacing[ARRAY_MAX_AXES]; /* in mm; 0 where the file does not say */
+    Placement placement;            /* of the axes z, y and x, also where they have length 1 */
+    double covered;                 /* after array_place: the share of the grid that it reaches */
+    char units[UNITS_BYTES];        /* of the values that are read, or "" */
+    double scale, offset;           /* value = scale · stored + offset, which reading applies */
     const char *path, *member;      /* the file, and the array in it or "" */
     const char *contents;           /* the choices, if an open failed for having several, else "" */
     const char *format;             /* "NumPy" */
@@ -49,6 +54,15 @@ const char *array_shape_text(const ArrayInfo *info, char text[ARRAY_SHAPE_TEXT])
  * `given` (--axes, or NULL; it may name axes of length 1 too), else by the file, else by the word
  * of the right length in `defaults` ("yx|cyx|czyx"). Does not communicate; may be called again. */
 int array_arrange(Array *array, const char *given, const char *defaults, const char *order);
+
+/* After array_arrange with z, y and x in its order: from then on presents the array on a grid of
+ * `size` voxels (z, y, x) that lies at `grid`, and says what that took. Only what both placements
+ * know is compared: without both orientations the axes match by letter, and without both origins
+ * the middles coincide. A single slice serves for all. Flips and exchanges of axes are exact. Any
+ * other difference is refused, unless `may_resample` and both spacings are known: the array is then
+ * interpolated linearly, and is 0 outside its own voxels. Does not communicate. */
+int array_place(Array *array, const int64_t size[PLACEMENT_AXES], const Placement *grid,
+                bool may_resample);
 
 /* Collective. Each rank reads its own block, perhaps an empty one, in C order, as doubles:
  * interleaved pairs if `components` is 2. Complex data are refused when `components` is 1. */

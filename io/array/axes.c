@@ -12,15 +12,52 @@ static int listed_axis(const Stored *stored, int place) {
     return stored->column_major ? stored->rank - 1 - place : place;
 }
 
+static int placement_axis(char letter) {
+    const char *found = letter != '\0' ? strchr(PLACEMENT_LETTERS, letter) : NULL;
+    return found != NULL ? (int)(found - PLACEMENT_LETTERS) : -1;
+}
+
+static double spacing_of(const Stored *stored, int s) {
+    const int axis = placement_axis(stored->letters[s]);
+    if (isfinite(stored->spacing[s]) && stored->spacing[s] > 0)
+        return stored->spacing[s];
+    return axis >= 0 ? stored->placement.spacing[axis] : 0;
+}
+
 static void show_axis(Array *array, int source, char letter) {
     ArrayInfo *info = &array->info;
     const int a = info->rank++;
-    const double spacing = source >= 0 ? array->stored.spacing[source] : 0;
     array->source[a] = source;
     info->shape[a] = source >= 0 ? array->stored.shape[source] : 1;
-    info->spacing[a] = isfinite(spacing) && spacing > 0 ? spacing : 0;
+    info->spacing[a] = source >= 0 ? spacing_of(&array->stored, source) : 0;
     info->axes[a] = letter;
     info->axes[a + 1] = '\0';
+}
+
+/* Each axis keeps its direction under a new letter, and those of length 1 take what is left. */
+static void show_placement(Array *array) {
+    const Stored *stored = &array->stored;
+    ArrayInfo *info = &array->info;
+    Placement own = stored->placement;
+    for (int s = 0; s < stored->rank; s++)
+        if (placement_axis(stored->letters[s]) >= 0)
+            own.spacing[placement_axis(stored->letters[s])] = spacing_of(stored, s);
+    int from[PLACEMENT_AXES] = {-1, -1, -1};
+    bool taken[PLACEMENT_AXES] = {false};
+    for (int a = 0; info->axes[a] != '\0'; a++) {
+        const int now = placement_axis(info->axes[a]), s = array->source[a];
+        const int before = s >= 0 ? placement_axis(stored->letters[s]) : -1;
+        if (now >= 0 && before >= 0 && from[now] < 0 && !taken[before])
+            taken[from[now] = before] = true;
+    }
+    for (int a = 0; a < PLACEMENT_AXES; a++)
+        for (int before = 0; from[a] < 0; before++)
+            if (!taken[before])
+                taken[from[a] = before] = true;
+    info->placement = placement_permuted(&own, from);
+    for (int a = 0; info->axes[a] != '\0'; a++)
+        if (placement_axis(info->axes[a]) >= 0 && array->source[a] >= 0)
+            info->placement.spacing[placement_axis(info->axes[a])] = info->spacing[a];
 }
 
 int array_present(Array *array) {
@@ -28,6 +65,13 @@ int array_present(Array *array) {
     ArrayInfo *info = &array->info;
     int64_t bytes;
     TRY(stored_bytes(array, &bytes));
+    if (!placement_is_sound(&stored->placement))
+        return BAD_INPUT("%s: its position is not finite, or its axes lie in one plane",
+                         array->name);
+    array->resampling.is_active = false;
+    memcpy(info->units, stored->units, sizeof info->units);
+    info->scale = stored->scale != 0 ? stored->scale : 1;
+    info->offset = stored->scale != 0 ? stored->offset : 0;
     info->rank = 0;
     info->is_complex = stored->element.is_complex;
     element_name(stored->element, info->element, sizeof info->element);
@@ -41,6 +85,7 @@ int array_present(Array *array) {
     }
     if (info->rank == 0 || (int)strlen(info->axes) != info->rank)
         info->axes[0] = '\0';
+    show_placement(array);
     return 0;
 }
 
@@ -134,5 +179,6 @@ int array_arrange(Array *array, const char *given, const char *defaults, const c
         const char *found = strchr(letters, *order);
         show_axis(array, found != NULL ? source[found - letters] : -1, *order);
     }
+    show_placement(array);
     return 0;
 }

@@ -18,7 +18,21 @@ typedef struct {
     double spacing[STORED_MAX_AXES]; /* likewise */
     bool column_major;               /* its users list the axes fastest first, and so do we */
     Element element;
+    /* Its axes are those with the letters z, y and x, whose spacing may be given in either
+     * place. A letter that is not used stands for an axis of length 1. */
+    Placement placement;
+    char units[UNITS_BYTES];
+    double scale, offset; /* applied to what `read` gives, unless the scale is 0 */
 } Stored;
+
+/* From the voxels of the grid that array_place was given to the array's own. */
+typedef struct {
+    bool is_active;
+    ArrayInfo own;            /* before it was placed */
+    int axis[PLACEMENT_AXES]; /* where z, y and x are among its axes */
+    double matrix[PLACEMENT_AXES][PLACEMENT_AXES], offset[PLACEMENT_AXES];
+    int samples[PLACEMENT_AXES]; /* that are averaged along each axis of a voxel of the grid */
+} Resampling;
 
 /* A box of the stored axes. */
 typedef struct {
@@ -62,6 +76,7 @@ struct Array {
     char contents[CONTENTS_BYTES];
     Stored stored;
     int source[ARRAY_MAX_AXES]; /* the stored axis behind each axis of `info`, or -1 */
+    Resampling resampling;
     struct {
         const char *key;
         double value;
@@ -84,6 +99,12 @@ void array_state_number(Array *array, const char *key, double value);
 void array_warn(const Array *array, const char *format, ...) PRINTF_LIKE(2);
 /* The size of the stored values; refuses a shape that is empty or absurd. */
 int stored_bytes(const Array *array, int64_t *bytes);
+
+/* A block of the array as arranged, but not placed. It is collective only if `together`. */
+int array_read_own(Array *array, const int64_t *start, const int64_t *count, int components,
+                   bool together, double *values);
+int array_read_resampled(Array *array, const int64_t *start, const int64_t *count, int components,
+                         double *values);
 
 int64_t block_volume(const Block *block, int rank);
 /* Steps `index` through [0, count) on the first `rank` axes, the last fastest; false at the end. */

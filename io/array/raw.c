@@ -38,6 +38,10 @@ int raw_open(Array *array, RawLayout layout, int64_t *surplus) {
     raw->path = array->data_path[0] != '\0' ? array->data_path : array->path;
     const int64_t offset = layout.offset;
     raw->layout = layout;
+    if (layout.slope != 0) {
+        array->stored.scale = layout.slope;
+        array->stored.offset = layout.intercept;
+    }
     raw->end = offset + bytes;
     TRY(file_open(raw->path, &raw->descriptor, &size));
     ALLOCATE(raw->buffer, PetscMin(bytes, BUFFER_BYTES));
@@ -74,11 +78,6 @@ static int fill_buffer(Raw *raw, int64_t offset, int bytes) {
     return sound ? 0 : BAD_INPUT("%s: its compressed data are damaged or truncated", raw->path);
 }
 
-static void rescale(RawLayout layout, int64_t count, double *values) {
-    for (int64_t i = 0; layout.slope != 0 && i < count; i++)
-        values[i] = layout.slope * values[i] + layout.intercept;
-}
-
 /* Converts elements [from, to), filling the buffer no further than element `horizon`. */
 static int read_run(Raw *raw, Element element, int64_t from, int64_t to, int64_t horizon,
                     double *values) {
@@ -92,7 +91,6 @@ static int read_run(Raw *raw, Element element, int64_t from, int64_t to, int64_t
         }
         const int64_t count = PetscMin(to, raw->held_to) - from;
         element_convert(element, raw->buffer + (from - raw->held_from) * size, count, values);
-        rescale(raw->layout, count * element_components(element), values);
         values += count * element_components(element);
         from += count;
     }

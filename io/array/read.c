@@ -28,7 +28,7 @@ bool next_index(int64_t *index, const int64_t *count, int rank) {
 /* The caller's block in stored axes, and the step in the caller's values along each. */
 static int locate(const Array *array, const int64_t *start, const int64_t *count, Block *block,
                   int64_t *stride) {
-    const ArrayInfo *info = &array->info;
+    const ArrayInfo *info = array->resampling.is_active ? &array->resampling.own : &array->info;
     for (int s = 0; s < array->stored.rank; s++)
         block->count[s] = 1;
     int64_t step = 1;
@@ -106,8 +106,8 @@ static int read_in_pieces(Array *array, const Block *block, const int64_t *strid
     return status;
 }
 
-static int read_here(Array *array, const int64_t *start, const int64_t *count, int components,
-                     double *values) {
+int array_read_own(Array *array, const int64_t *start, const int64_t *count, int components,
+                   bool together, double *values) {
     if (array->info.is_complex && components == 1)
         return BAD_INPUT("%s: holds complex numbers where real ones are needed", array->name);
     Block block = {0};
@@ -115,11 +115,15 @@ static int read_here(Array *array, const int64_t *start, const int64_t *count, i
     const int located = locate(array, start, count, &block, stride);
     const int64_t volume = block_volume(&block, array->stored.rank);
     const bool direct = keeps_stored_order(array) && array->piece_values == 0;
-    if (direct && array->reads_together)
+    if (direct && together)
         TRY(array->format->read_together(array, &block, values));
     else if (volume > 0)
         TRY(direct ? array->format->read(array, &block, values)
                    : read_in_pieces(array, &block, stride, values));
+    const Stored *stored = &array->stored;
+    if (stored->scale != 0 && (stored->scale != 1 || stored->offset != 0))
+        for (int64_t i = 0; i < volume * element_components(stored->element); i++)
+            values[i] = stored->scale * values[i] + stored->offset;
     if (components == 2 && !array->info.is_complex)
         for (int64_t i = volume - 1; i >= 0; i--) {
             values[2 * i] = values[i];
@@ -130,7 +134,10 @@ static int read_here(Array *array, const int64_t *start, const int64_t *count, i
 
 int array_read_raw(Array *array, const int64_t *start, const int64_t *count, int components,
                    double *values) {
-    return agree(array->comm, read_here(array, start, count, components, values));
+    return agree(array->comm, array->resampling.is_active
+                                  ? array_read_resampled(array, start, count, components, values)
+                                  : array_read_own(array, start, count, components,
+                                                   array->reads_together, values));
 }
 
 /* The place in the whole array of element `i` of a block. */

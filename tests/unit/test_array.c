@@ -1,13 +1,12 @@
 /* Each rank reads its own block of an array whose values are their own places in the file. */
-#include "io/array/array.h"
+#include "io/array/format.h"
 #include "io/store/store.h"
 #include "support/check.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
-
-enum { PATH_BYTES = 64 };
 
 static int own_rank(void) {
     int rank;
@@ -88,7 +87,75 @@ static int blocks_of_a_large_dataset(void) {
     return check_orders((const int64_t[]){9, 1001, 1003}, 2, 2);
 }
 
+static const int64_t SHAPE[3] = {9, 11, 14};
+
+/* The value at a point of the array of places, which is linear in the position. */
+static double place_at(const Placement *own, const double point[3]) {
+    double place = 0;
+    for (int a = 0; a < 3; a++) {
+        double index = 0;
+        for (int k = 0; k < 3; k++)
+            index += (point[k] - own->origin[k]) * own->direction[a][k] / own->spacing[a];
+        place = place * (double)SHAPE[a] + index;
+    }
+    return place;
+}
+
+static int check_placed(const Placement *own, const int64_t size[3], const Placement *grid,
+                        bool is_exact) {
+    char path[PATH_BYTES];
+    Array *array = NULL;
+    TRY(write_places(SHAPE, path));
+    TRY(array_open(PETSC_COMM_WORLD, path, "image", &array));
+    memcpy(array->stored.letters, "zyx", 3);
+    array->stored.placement = *own;
+    TRY(array_arrange(array, NULL, "zyx", "czyx"));
+    CHECK(array_place(array, size, grid, false) == (is_exact ? 0 : PDMCC_BAD_INPUT));
+    TRY(array_place(array, size, grid, true));
+    const int64_t start[4] = {0, 0, own_rank(), 0};
+    const int64_t count[4] = {1, size[0], size[1] - own_rank(), size[2]};
+    double *values, worst = 0;
+    ALLOCATE(values, size[0] * size[1] * size[2]);
+    CHECK(array_read(array, start, count, 1, values) == 0);
+    int64_t i[4] = {0}, n = 0;
+    do {
+        double point[3];
+        for (int k = 0; k < 3; k++) {
+            point[k] = grid->origin[k];
+            for (int a = 0; a < 3; a++)
+                point[k] +=
+                    (double)(start[1 + a] + i[1 + a]) * grid->spacing[a] * grid->direction[a][k];
+        }
+        worst = fmax(worst, fabs(values[n++] - place_at(own, point)));
+    } while (next_index(i, count, 4));
+    CHECK(worst <= (is_exact ? 0 : 1e-9));
+    free(values);
+    array_close(array);
+    return own_rank() == 0 ? unlink(path) : 0;
+}
+
+static int flips_and_exchanges_are_exact(void) {
+    const Placement own = placement_centred(SHAPE, (const double[]){4, 2, 1});
+    Placement grid = placement_permuted(&own, (const int[]){2, 0, 1});
+    placement_shift(&grid, 1, 8);
+    grid.direction[1][2] = -1;
+    return check_placed(&own, (const int64_t[]){14, 9, 11}, &grid, true);
+}
+
+static int an_oblique_grid_is_interpolated(void) {
+    const Placement own = placement_centred(SHAPE, (const double[]){4, 2, 1});
+    const int64_t size[3] = {5, 4, 3};
+    Placement grid = placement_centred(size, (const double[]){2.5, 0.7, 2.2});
+    CHECK(placement_set_step(&grid, 2, (const double[]){1.76, 1.32, 0}));
+    CHECK(placement_set_step(&grid, 1, (const double[]){-0.42, 0.56, 0}));
+    return check_placed(&own, size, &grid, false);
+}
+
 int main(int argc, char **argv) {
-    const Case cases[] = {CASE(blocks_in_every_order), CASE(blocks_of_a_large_dataset), {0}};
+    const Case cases[] = {CASE(blocks_in_every_order),
+                          CASE(blocks_of_a_large_dataset),
+                          CASE(flips_and_exchanges_are_exact),
+                          CASE(an_oblique_grid_is_interpolated),
+                          {0}};
     return run_cases(argc, argv, cases);
 }
