@@ -1,5 +1,5 @@
 /* What the solver knows of a grid or a mesh: two kinds of field, K between them, and a coarser
- * space. TV(x) is the sum over sites of ‖(Kx)_site‖, and inner products are plain sums.
+ * space. K is the gradient, and inner products are plain sums.
  *
  * A rank's part of a primal Vec is `nodes` × `components`. Its part of a dual Vec is `dimension`
  * planes, one after another, each `sites` × `components`. A rank may own nothing.
@@ -11,7 +11,6 @@
 
 typedef PdmccSpace Space;
 typedef struct Transfer Transfer;
-typedef struct Sweep Sweep;
 
 typedef enum { FIELD_PRIMAL, FIELD_DUAL } FieldKind;
 
@@ -27,13 +26,13 @@ typedef struct {
     /* Sets *transfer to NULL if there is no coarser space. */
     int (*coarsen)(Space *space, Stencil stencil, Transfer **transfer);
     void (*destroy)(Space *space);
-    const struct FusedOps *fused; /* optional one-pass kernels; see sweep.h */
 } SpaceOps;
 
 /* A grid or a mesh embeds this as its first member. */
 struct PdmccSpace {
     const SpaceOps *ops;
     MPI_Comm comm;
+    bool is_grid; /* else a mesh */
     int dimension;
     int components;        /* 1, or 2 for complex values */
     PetscInt nodes, sites; /* on this rank */

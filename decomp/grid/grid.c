@@ -10,10 +10,7 @@ static void destroy_space(Space *space) {
     grid_destroy(grid_of(space));
 }
 
-static const FusedOps fused_ops = {grid_sweep, grid_variation, grid_optimality,
-                                   grid_restrict_residual, grid_add_correction};
-static const SpaceOps grid_ops = {grid_gradient, grid_adjoint, grid_coarsen, destroy_space,
-                                  &fused_ops};
+static const SpaceOps grid_ops = {grid_gradient, grid_adjoint, grid_coarsen, destroy_space};
 
 static int allocate_layers(Grid *grid) {
     const int64_t layers = grid->box.count[AXES - grid->spec.dimension];
@@ -44,6 +41,7 @@ int grid_create_on(MPI_Comm comm, const GridSpec *spec, Partition *partition,
     const int64_t total = spec->size[AXIS_Z] * spec->size[AXIS_Y] * spec->size[AXIS_X];
     grid->space = (Space){.ops = &grid_ops,
                           .comm = comm,
+                          .is_grid = true,
                           .dimension = spec->dimension,
                           .components = spec->components,
                           .nodes = nodes,

@@ -4,7 +4,6 @@
 
 #include "base/simd.h"
 #include "decomp/grid/halo.h"
-#include "decomp/sweep.h"
 
 /* In doubles. */
 static inline int64_t row_length(const Grid *grid) {
@@ -70,12 +69,6 @@ int exchange_primal(const Grid *grid, Side from, const bool wrap[AXES], const do
 
 int grid_gradient(Space *space, Vec x, Vec y);
 int grid_adjoint(Space *space, Vec y, Vec x);
-int grid_variation(Space *space, Vec x, Vec y, Variation *sums);
-int grid_optimality(Space *space, const Sweep *sweep, Optimality *sums);
-int grid_sweep(Space *space, const Sweep *sweep);
 int grid_coarsen(Space *space, Stencil stencil, Transfer **transfer);
-int grid_restrict_residual(Transfer *base, const Sweep *sweep, Vec primal, Vec dual,
-                           double squares[2]);
-int grid_add_correction(Transfer *base, const Sweep *sweep, double theta, Vec primal, Vec dual);
 
 #endif

@@ -1,5 +1,5 @@
 /* The memory that a solver would take, from the fields that solver.c and corrector.c allocate. */
-#include "solver/correction.h"
+#include "solver/corrections/correction.h"
 #include "solver/solver.h"
 
 #include <math.h>
@@ -13,7 +13,8 @@ SolverFootprint solver_footprint(const SolverShape *shape, const PdmccSettings *
     const bool has_cones = settings->paper_preset || settings->line_search > PDMCC_SEARCH_BUDGET ||
                            settings->coarse_model == PDMCC_MODEL_REPARAMETRISED;
 
-    /* The iterate, its anchor, scratch and the force. A problem counts what its splitting adds. */
+    /* The iterate, its anchor, scratch and the gradient. A problem counts what its splitting adds.
+     */
     const double own = 2 * pair + primal * (1 + !shape->has_target);
     /* On each level the residuals, the iterate, its sum and the transfer's window. */
     double corrector = has_cones ? 4 * pair + 5 * pair * share : 4 * pair * share / (1 - share);

@@ -1,5 +1,5 @@
 /* The Lipschitz constant L of ∇E near the iterate, for problems that do not know it. */
-#include "solver/pointwise.h"
+#include "decomp/field.h"
 #include "solver/solver.h"
 
 #include <math.h>
@@ -22,7 +22,7 @@ static int probe_curvature(Solver *solver, double length, double *curvature) {
         return VecScale(solver->work, -1);
     TRY(problem->smooth(problem->context, solver->last_x, NULL, solver->work));
     solver->progress.work += gradient_work(solver);
-    TRY(VecAXPY(solver->work, -1, solver->force));
+    TRY(VecAXPY(solver->work, -1, solver->gradient));
     TRY(VecNorm(solver->work, NORM_2, &norm));
     *curvature = fmax(*curvature, norm / moved);
     return 0;
@@ -30,19 +30,19 @@ static int probe_curvature(Solver *solver, double length, double *curvature) {
 
 static int remember_gradient(Solver *solver) {
     TRY(VecCopy(solver->x, solver->last_x));
-    return VecCopy(solver->force, solver->last_force);
+    return VecCopy(solver->gradient, solver->last_gradient);
 }
 
 int estimate_lipschitz(Solver *solver) {
     Progress *progress = &solver->progress;
     double size, slope, curvature = 0;
-    TRY(update_force(solver));
+    TRY(update_gradient(solver));
     TRY(VecNorm(solver->x, NORM_2, &size));
-    TRY(VecNorm(solver->force, NORM_2, &slope));
+    TRY(VecNorm(solver->gradient, NORM_2, &slope));
     if (size == 0)
         size = slope > 0 && progress->objective != 0 ? fabs(progress->objective) / slope : 1;
     if (slope > 0)
-        TRY(VecAXPBY(solver->work, -1, 0, solver->force));
+        TRY(VecAXPBY(solver->work, -1, 0, solver->gradient));
     else
         TRY(VecSet(solver->work, 1));
     for (int step = 0; step < POWER_STEPS; step++)
@@ -57,7 +57,7 @@ int estimate_lipschitz(Solver *solver) {
 int watch_lipschitz(Solver *solver) {
     double moved, changed, size;
     TRY(field_separation(solver->x, solver->last_x, &moved));
-    TRY(field_separation(solver->force, solver->last_force, &changed));
+    TRY(field_separation(solver->gradient, solver->last_gradient, &changed));
     if (changed > solver->progress.lipschitz * moved) {
         TRY(VecNorm(solver->x, NORM_2, &size));
         if (moved > 1e-10 * size) { /* else the secant is rounding error */

@@ -1,8 +1,8 @@
 /* The PDMCC loop: a fine step, now and then a report, and a coarse correction when the trigger
  * says so. What it does at an iteration depends on the saved state alone, never on the clock or on
  * where it was stopped, so a resumed solve follows the path of an unbroken one. */
-#include "solver/correction.h"
-#include "solver/pointwise.h"
+#include "decomp/field.h"
+#include "solver/corrections/correction.h"
 #include "solver/solver.h"
 
 #include <math.h>
@@ -32,7 +32,7 @@ static int notify(Solver *solver, Monitor monitor) {
 }
 
 int begin_splitting(Solver *solver, bool fresh) {
-    solver->force_is_current = false;
+    solver->gradient_is_current = false;
     if (fresh && solver->slider != NULL)
         TRY(VecCopy(solver->x, solver->slider));
     if (solver->splitting.begin == NULL)
@@ -85,7 +85,7 @@ static int renew_model(Solver *solver) {
     Renewal renewal = {0};
     TRY(solver->splitting.renew(solver->problem.context, solver->x, solver->settings.tolerance,
                                 &renewal));
-    solver->force_is_current = false;
+    solver->gradient_is_current = false;
     progress->objective = renewal.objective;
     progress->error = renewal.error;
     progress->model_tolerance = renewal.model_tolerance;

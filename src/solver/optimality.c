@@ -6,7 +6,7 @@
  * If E is w-strongly convex, the last term may be replaced by ‖r‖²/2w, and the sum is the duality
  * gap. Otherwise ‖x − x̂‖ is estimated from how far x has lately moved. */
 #include "base/log.h"
-#include "solver/pointwise.h"
+#include "decomp/field.h"
 #include "solver/solver.h"
 
 #include <float.h>
@@ -14,34 +14,6 @@
 
 /* ⟨r, x − x̂⟩ over ‖r‖‖x − x̂‖: the residual is rough and the error smooth, so this is below 1. */
 static const double ALIGNMENT = 0.4;
-
-static int unfused_variation(Solver *solver, Vec x, Vec y, Variation *sums) {
-    Space *space = solver->space;
-    const Vec fields[] = {solver->dual_work, y};
-    double *arrays[2];
-    TRY(space->ops->gradient(space, x, solver->dual_work));
-    TRY(borrow_arrays(2, fields, arrays));
-    *sums = (Variation){0};
-    for (PetscInt site = 0; site < space->sites; site++) {
-        double square = 0;
-        for (int k = 0; k < site_values(space); k++) {
-            const int64_t i = dual_index(space, site, k);
-            square += arrays[0][i] * arrays[0][i];
-            sums->pairing += arrays[0][i] * arrays[1][i];
-        }
-        sums->variation += sqrt(square);
-    }
-    return return_arrays(2, fields, arrays);
-}
-
-int measure_variation(Solver *solver, Vec x, Vec y, Variation *sums) {
-    Space *space = solver->space;
-    if (space->ops->fused != NULL)
-        TRY(space->ops->fused->variation(space, x, y, sums));
-    else
-        TRY(unfused_variation(solver, x, y, sums));
-    return MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, space->comm);
-}
 
 static int add_nonsmooth(const Solver *solver, Vec x, double *value) {
     double nonsmooth = 0;
@@ -58,7 +30,7 @@ static int data_terms_at(const Solver *solver, Vec x, double *value) {
 
 int add_regularisers(Solver *solver, Vec x, double *value) {
     Variation sums;
-    TRY(measure_variation(solver, x, solver->y, &sums));
+    TRY(measure_variation(solver->space, x, solver->y, solver->dual_work, &sums));
     *value += solver->problem.alpha * sums.variation;
     return add_nonsmooth(solver, x, value);
 }
@@ -70,10 +42,10 @@ int objective_at(Solver *solver, Vec x, double *objective) {
 
 /* E(x), together with the gradient that the next step needs where that is the same evaluation. */
 static int evaluate_smooth(Solver *solver, double *value) {
-    const bool wants_gradient = solver->force != NULL && solver->splitting.pull == NULL;
+    const bool wants_gradient = solver->gradient != NULL && solver->splitting.pull == NULL;
     TRY(solver->problem.smooth(solver->problem.context, solver->x, value,
-                               wants_gradient ? solver->force : NULL));
-    solver->force_is_current |= wants_gradient;
+                               wants_gradient ? solver->gradient : NULL));
+    solver->gradient_is_current |= wants_gradient;
     solver->progress.work += gradient_work(solver);
     return 0;
 }
@@ -96,7 +68,7 @@ static int unfused_optimality(Solver *solver, Optimality *sums) {
     const double tau = solver->progress.tau;
     double step;
     *sums = (Optimality){0};
-    TRY(measure_variation(solver, solver->x, solver->y, &sums->tv));
+    TRY(measure_variation(solver->space, solver->x, solver->y, solver->dual_work, &sums->tv));
     TRY(primal_residual(solver, solver->work));
     TRY(VecAYPX(solver->work, -tau, solver->x));
     if (problem->prox != NULL)
@@ -110,19 +82,17 @@ static int unfused_optimality(Solver *solver, Optimality *sums) {
 /* Sets assessment->smooth and its slack too. */
 static int measure_optimality(Solver *solver, Assessment *assessment, Optimality *sums) {
     Space *space = solver->space;
-    const bool fused = space->ops->fused != NULL && solver->problem.prox == NULL;
-    const bool sums_give_smooth = fused && solver->force == NULL;
+    const bool fused = space->is_grid && solver->problem.prox == NULL;
+    const bool sums_give_smooth = fused && solver->gradient == NULL;
     if (!sums_give_smooth)
         TRY(measure_smooth(solver, assessment));
     if (!fused)
         return unfused_optimality(solver, sums);
-    TRY(update_force(solver));
+    TRY(update_gradient(solver));
     const Sweep sweep = fine_sweep(solver);
-    TRY(space->ops->fused->optimality(space, &sweep, sums));
-    TRY(MPI_Allreduce(MPI_IN_PLACE, sums, sizeof *sums / sizeof(double), MPI_DOUBLE, MPI_SUM,
-                      space->comm));
+    TRY(measure_sweep(space, &sweep, sums));
     if (sums_give_smooth)
-        assessment->smooth = sums->force_square / (2 * solver->structure.target_weight);
+        assessment->smooth = sums->gradient_square / (2 * solver->structure.target_weight);
     return 0;
 }
 
@@ -175,9 +145,9 @@ int assess(Solver *solver, Assessment *assessment) {
 static int lagrangian_gap(Solver *solver, Vec x, Vec y, double *gap) {
     Variation forward, backward = {0};
     TRY(data_terms_at(solver, x, gap));
-    TRY(measure_variation(solver, x, solver->y_reference, &forward));
+    TRY(measure_variation(solver->space, x, solver->y_reference, solver->dual_work, &forward));
     if (y != NULL)
-        TRY(measure_variation(solver, solver->x_reference, y, &backward));
+        TRY(measure_variation(solver->space, solver->x_reference, y, solver->dual_work, &backward));
     *gap += forward.pairing - backward.pairing - solver->reference_value;
     return 0;
 }

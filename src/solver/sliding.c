@@ -6,14 +6,14 @@
  * and x₊ is the mean of their primal iterates. The slider is never reset, so their inequalities
  * telescope, and by Jensen's the sum holds for the mean: the squared distance of (x, z) to a
  * solution, plus that of (slider, y) over the number of substeps, falls as it does in PDPS. */
-#include "solver/pointwise.h"
+#include "decomp/field.h"
 #include "solver/solver.h"
 
 int slide(Solver *solver, Sweep sweep) {
     const int substeps = solver->splitting.substeps;
     const double relaxation = sweep.relaxation, share = 1.0 / substeps;
     const PetscInt size = space_local_size(solver->space, FIELD_PRIMAL);
-    const Vec fields[] = {solver->x, solver->force, solver->splitting.curvature, solver->work};
+    const Vec fields[] = {solver->x, solver->gradient, solver->splitting.curvature, solver->work};
     double *arrays[4];
     TRY(borrow_arrays(4, fields, arrays));
     for (PetscInt i = 0; i < size; i++) {
@@ -24,10 +24,10 @@ int slide(Solver *solver, Sweep sweep) {
 
     sweep.x = solver->slider;
     sweep.x_next = solver->work;
-    sweep.stiffness_field = solver->splitting.curvature;
+    sweep.curvature_field = solver->splitting.curvature;
     for (int step = 1; step <= substeps; step++) {
         sweep.relaxation = step < substeps ? solver->relaxation : relaxation;
-        TRY(solver->space->ops->fused->sweep(solver->space, &sweep));
+        TRY(sweep_space(solver->space, &sweep, NULL, NULL));
     }
     solver->progress.work += (substeps - 1) * (1 - gradient_work(solver));
 

@@ -1,7 +1,7 @@
 /* The public life of a solver: checking its input, making and releasing it. */
 #include "solver/solver.h"
-#include "solver/correction.h"
-#include "solver/pointwise.h"
+#include "decomp/field.h"
+#include "solver/corrections/correction.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -94,26 +94,26 @@ static bool estimates_lipschitz(const Solver *solver) {
 }
 
 static int create_fields(Solver *solver) {
-    const bool unfused = solver->space->ops->fused == NULL, estimates = estimates_lipschitz(solver);
+    const bool unfused = !solver->space->is_grid, estimates = estimates_lipschitz(solver);
     const FieldPlan plan[] = {{&solver->x, FIELD_PRIMAL, true},
                               {&solver->y, FIELD_DUAL, true},
                               {&solver->x_anchor, FIELD_PRIMAL, true},
                               {&solver->y_anchor, FIELD_DUAL, true},
                               {&solver->work, FIELD_PRIMAL, true},
-                              {&solver->force, FIELD_PRIMAL, solver->structure.target == NULL},
+                              {&solver->gradient, FIELD_PRIMAL, solver->structure.target == NULL},
                               {&solver->extrapolated, FIELD_PRIMAL, unfused},
                               {&solver->dual_work, FIELD_DUAL, unfused},
                               {&solver->tau_field, FIELD_PRIMAL, has_node_steps(solver)},
                               {&solver->slider, FIELD_PRIMAL, solver->splitting.substeps > 1},
                               {&solver->last_x, FIELD_PRIMAL, estimates},
-                              {&solver->last_force, FIELD_PRIMAL, estimates},
+                              {&solver->last_gradient, FIELD_PRIMAL, estimates},
                               {0}};
     return create_planned_fields(solver->space, plan);
 }
 
 static void reset_progress(Solver *solver) {
     solver->progress = (Progress){.relative_gap = NAN};
-    solver->started = solver->x_is_reported = solver->force_is_current = false;
+    solver->started = solver->x_is_reported = solver->gradient_is_current = false;
     solver->stop = PDMCC_RUNNING;
 }
 
@@ -230,9 +230,10 @@ void pdmcc_destroy(PdmccSolver *solver) {
     if (solver == NULL)
         return;
     corrector_destroy(solver->corrector);
-    destroy_fields((Vec *[]){
-        &solver->x, &solver->y, &solver->x_anchor, &solver->y_anchor, &solver->force, &solver->work,
-        &solver->extrapolated, &solver->dual_work, &solver->tau_field, &solver->last_x,
-        &solver->last_force, &solver->x_reference, &solver->y_reference, &solver->slider, NULL});
+    destroy_fields((Vec *[]){&solver->x, &solver->y, &solver->x_anchor, &solver->y_anchor,
+                             &solver->gradient, &solver->work, &solver->extrapolated,
+                             &solver->dual_work, &solver->tau_field, &solver->last_x,
+                             &solver->last_gradient, &solver->x_reference, &solver->y_reference,
+                             &solver->slider, NULL});
     free(solver);
 }

@@ -2,9 +2,9 @@
 #ifndef PDMCC_SOLVER_SOLVER_H
 #define PDMCC_SOLVER_SOLVER_H
 
-#include "decomp/sweep.h"
 #include "solver/state.h"
 #include "solver/structure.h"
+#include "terms/total_variation/sweep.h"
 
 /* Coarse levels do not see edges, and with more levels than this their corrections overshoot. */
 enum { MOST_LEVELS = 4 };
@@ -56,13 +56,13 @@ struct PdmccSolver {
 
     Vec x, y;
     Vec x_anchor, y_anchor;      /* the iterate when the epoch began; known to be finite */
-    Vec force;                   /* ∇E(x), or what stands for it; NULL if E has a target */
+    Vec gradient;                /* ∇E(x), or what stands for it; NULL if E has a target */
     Vec work;                    /* primal scratch, x₊ during a step */
     Vec extrapolated, dual_work; /* for spaces without fused kernels */
     Vec tau_field;               /* when steps differ from node to node */
     Vec slider;                  /* the substeps' own x, if there are any */
-    Vec last_x, last_force;      /* when L is estimated */
-    bool force_is_current;
+    Vec last_x, last_gradient;   /* when L is estimated */
+    bool gradient_is_current;
 
     bool has_start, started;
     bool x_is_reported;  /* progress.objective is that of x, which is feasible */
@@ -105,12 +105,9 @@ int paper_start(Solver *solver, Vec x);
 
 /* step.c */
 int take_step(Solver *solver, double relaxation);
-int update_force(Solver *solver);
-/* The plain forward step from the present iterate and force. */
+int update_gradient(Solver *solver);
+/* The plain forward step from the present iterate and gradient. */
 Sweep fine_sweep(const Solver *solver);
-/* unfused.c: the sweep of sweep.h on any space; the two scratch fields are for those without fused
- * kernels. */
-int sweep_space(Space *space, const Sweep *sweep, Vec work, Vec dual_work);
 /* out = ∇E(x) + K*y, with the splitting's pull for ∇E. */
 int primal_residual(Solver *solver, Vec out);
 /* The work of one ∇E, in plain iterations. */
@@ -130,7 +127,6 @@ int estimate_lipschitz(Solver *solver);
 int watch_lipschitz(Solver *solver);
 
 /* optimality.c */
-int measure_variation(Solver *solver, Vec x, Vec y, Variation *sums);
 int add_regularisers(Solver *solver, Vec x, double *objective);
 int objective_at(Solver *solver, Vec x, double *objective);
 /* Sets progress.objective, and ∇E with it if the first step needs that. */

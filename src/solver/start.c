@@ -1,5 +1,5 @@
 /* The first iterate: the solution of the same problem one level coarser, found the same way. */
-#include "solver/pointwise.h"
+#include "decomp/field.h"
 #include "solver/solver.h"
 
 #include <math.h>

@@ -23,7 +23,7 @@ SolverState solver_state(PdmccSolver *solver) {
     add_field(&state, "y_anchor", FIELD_DUAL, solver->y_anchor);
     add_field(&state, "slider", FIELD_PRIMAL, solver->slider);
     add_field(&state, "last_x", FIELD_PRIMAL, solver->last_x);
-    add_field(&state, "last_gradient", FIELD_PRIMAL, solver->last_force);
+    add_field(&state, "last_gradient", FIELD_PRIMAL, solver->last_gradient);
 #define ADD(name) add_scalar(&state, #name, &solver->progress.name)
     ADD(iterations), ADD(seconds), ADD(work);
     ADD(objective), ADD(error), ADD(start_objective), ADD(next_report);

@@ -8,28 +8,28 @@ double gradient_work(const Solver *solver) {
     return solver->structure.gradient_cost / (1 + solver->structure.gradient_cost);
 }
 
-int update_force(Solver *solver) {
+int update_gradient(Solver *solver) {
     static Event event = {.name = "DataGradient"};
-    if (solver->force == NULL || solver->force_is_current)
+    if (solver->gradient == NULL || solver->gradient_is_current)
         return 0;
     void *context = solver->problem.context;
     event_begin(&event);
     if (solver->splitting.pull != NULL)
-        TRY(solver->splitting.pull(context, solver->x, solver->force));
+        TRY(solver->splitting.pull(context, solver->x, solver->gradient));
     else
-        TRY(solver->problem.smooth(context, solver->x, NULL, solver->force));
+        TRY(solver->problem.smooth(context, solver->x, NULL, solver->gradient));
     event_end(&event);
     solver->progress.work += gradient_work(solver);
-    solver->force_is_current = true;
+    solver->gradient_is_current = true;
     return 0;
 }
 
 int primal_residual(Solver *solver, Vec out) {
     const double weight = solver->structure.target_weight;
-    TRY(update_force(solver));
+    TRY(update_gradient(solver));
     TRY(solver->space->ops->adjoint(solver->space, solver->y, out));
-    if (solver->force != NULL)
-        return VecAXPY(out, 1, solver->force);
+    if (solver->gradient != NULL)
+        return VecAXPY(out, 1, solver->gradient);
     return VecAXPBYPCZ(out, weight, -weight, 1, solver->x, solver->structure.target);
 }
 
@@ -54,12 +54,12 @@ static int own_primal_step(Solver *solver) {
 
 Sweep fine_sweep(const Solver *solver) {
     const double weight = solver->structure.target_weight;
-    const bool has_target = solver->force == NULL;
+    const bool has_target = solver->gradient == NULL;
     return (Sweep){.x = solver->x,
                    .y = solver->y,
-                   .force = has_target ? solver->structure.target : solver->force,
-                   .stiffness = has_target ? weight : 0,
-                   .force_weight = has_target ? -weight : 1,
+                   .gradient = has_target ? solver->structure.target : solver->gradient,
+                   .curvature = has_target ? weight : 0,
+                   .gradient_weight = has_target ? -weight : 1,
                    .tau = solver->progress.tau,
                    .tau_field = solver->tau_field,
                    .lower = solver->problem.lower,
@@ -74,23 +74,23 @@ Sweep fine_sweep(const Solver *solver) {
 int take_step(Solver *solver, double relaxation) {
     const Splitting *splitting = &solver->splitting;
     if (splitting->primal_step == NULL)
-        TRY(update_force(solver));
+        TRY(update_gradient(solver));
     if (solver->last_x != NULL)
         TRY(watch_lipschitz(solver));
     Sweep sweep = fine_sweep(solver);
     sweep.relaxation = relaxation;
     if (splitting->primal_step != NULL || solver->problem.prox != NULL) {
         TRY(own_primal_step(solver));
-        sweep.force = NULL;
+        sweep.gradient = NULL;
     }
-    if (sweep.force == NULL || splitting->advance != NULL)
+    if (sweep.gradient == NULL || splitting->advance != NULL)
         sweep.x_next = solver->work;
     TRY(solver->slider != NULL
             ? slide(solver, sweep)
             : sweep_space(solver->space, &sweep, solver->extrapolated, solver->dual_work));
     if (splitting->advance != NULL)
         TRY(splitting->advance(solver->problem.context, solver->work, relaxation));
-    solver->force_is_current = solver->x_is_reported = false;
+    solver->gradient_is_current = solver->x_is_reported = false;
     solver->progress.iterations++;
     solver->progress.work += 1 - gradient_work(solver);
     return 0;

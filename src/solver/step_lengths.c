@@ -1,6 +1,6 @@
 /* τ and σ. Any σ converges once τ fills the step condition 1/τ ≥ L + σ‖K‖²; σ sets the speed. */
-#include "solver/correction.h"
-#include "solver/pointwise.h"
+#include "decomp/field.h"
+#include "solver/corrections/correction.h"
 #include "solver/solver.h"
 
 #include <math.h>

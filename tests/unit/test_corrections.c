@@ -1,7 +1,7 @@
 /* The paper's claims about a coarse correction: coherence, descent, the line-search inequality, and
  * no correction at a solution. The quantities are rebuilt here from their definitions. */
-#include "solver/corrector.h"
-#include "solver/pointwise.h"
+#include "decomp/field.h"
+#include "solver/corrections/corrector.h"
 #include "support/check.h"
 #include "support/grids.h"
 #include "support/weighted.h"
@@ -248,7 +248,7 @@ static int claim_inequality(Trial *trial) {
         shortened_steps += outcome.theta < 0.01;
         TRY(VecAXPY(solver->x, 1, solver->corrector->sx));
         TRY(VecAXPY(solver->y, 1, solver->corrector->sy));
-        solver->force_is_current = false;
+        solver->gradient_is_current = false;
     }
     return 0;
 }

@@ -1,12 +1,12 @@
 /* The fused kernels against the same steps spelt out with K, K* and the transfers. */
-#include "solver/pointwise.h"
-#include "solver/solver.h"
+#include "decomp/field.h"
+#include "solver/corrections/truncated.h"
 #include "support/check.h"
 #include "support/grids.h"
 
 #include <math.h>
 
-enum { X, FORCE, TAU, X_NEXT, X_SUM, WORK, Y, TILT, Y_SUM, DUAL_WORK, FIELDS };
+enum { X, GRADIENT, TAU, X_NEXT, X_SUM, WORK, Y, TILT, Y_SUM, DUAL_WORK, FIELDS };
 
 static int create_fields(const Grid *grid, Vec fields[FIELDS]) {
     for (int i = 0; i < FIELDS; i++)
@@ -26,9 +26,9 @@ static Sweep sweep_on(const Vec fields[FIELDS], int variant) {
     const bool coarse = variant >= COARSE_ERGODIC;
     return (Sweep){.x = fields[X],
                    .y = fields[Y],
-                   .force = variant == GIVEN_STEP ? NULL : fields[FORCE],
-                   .stiffness = 0.7,
-                   .force_weight = -0.4,
+                   .gradient = variant == GIVEN_STEP ? NULL : fields[GRADIENT],
+                   .curvature = 0.7,
+                   .gradient_weight = -0.4,
                    .tau = 0.2,
                    .tau_field = variant == RELAXED_WITH_NODE_STEPS ? fields[TAU] : NULL,
                    .lower = -1,
@@ -44,15 +44,12 @@ static Sweep sweep_on(const Vec fields[FIELDS], int variant) {
 }
 
 static int check_sweeps(Grid *grid) {
-    const SpaceOps *fused_ops = grid->space.ops;
-    SpaceOps plain_ops = *fused_ops;
-    plain_ops.fused = NULL;
     Vec fields[2][FIELDS];
     for (int variant = 0; variant < VARIANTS; variant++) {
         for (int fused = 0; fused < 2; fused++) {
             TRY(create_fields(grid, fields[fused]));
             const Sweep sweep = sweep_on(fields[fused], variant);
-            grid->space.ops = fused ? fused_ops : &plain_ops;
+            grid->space.is_grid = fused;
             TRY(sweep_space(&grid->space, &sweep, fields[fused][WORK], fields[fused][DUAL_WORK]));
         }
         for (int i = 0; i < FIELDS; i++)
@@ -72,22 +69,21 @@ static int check_optimality(Grid *grid) {
     Space *space = &grid->space;
     Vec fields[FIELDS];
     Optimality sums;
-    double force, step, pairing;
+    double gradient, step, pairing;
     TRY(create_fields(grid, fields));
     const Sweep sweep = sweep_on(fields, PLAIN);
     TRY(clamp_field(fields[X], sweep.lower, sweep.upper, fields[X]));
-    TRY(space->ops->fused->optimality(space, &sweep, &sums));
-    TRY(MPI_Allreduce(MPI_IN_PLACE, &sums, 4, MPI_DOUBLE, MPI_SUM, space->comm));
+    TRY(measure_sweep(space, &sweep, &sums));
     TRY(space->ops->gradient(space, fields[X], fields[DUAL_WORK]));
     TRY(VecDot(fields[DUAL_WORK], fields[Y], &pairing));
-    TRY(VecAXPBYPCZ(fields[WORK], sweep.stiffness, sweep.force_weight, 0, fields[X],
-                    fields[FORCE]));
-    TRY(VecNorm(fields[WORK], NORM_2, &force));
+    TRY(VecAXPBYPCZ(fields[WORK], sweep.curvature, sweep.gradient_weight, 0, fields[X],
+                    fields[GRADIENT]));
+    TRY(VecNorm(fields[WORK], NORM_2, &gradient));
     TRY(VecCopy(fields[X], fields[WORK]));
-    TRY(space->ops->fused->sweep(space, &sweep));
+    TRY(sweep_space(space, &sweep, NULL, NULL));
     TRY(field_separation(fields[X], fields[WORK], &step));
     CHECK_NEAR(sums.tv.pairing, pairing, 1e-12 * sums.tv.variation);
-    CHECK_NEAR(sqrt(sums.force_square), force, 1e-12 * force);
+    CHECK_NEAR(sqrt(sums.gradient_square), gradient, 1e-12 * gradient);
     CHECK_NEAR(sqrt(sums.residual_square) * sweep.tau, step, 1e-12 * step);
     return destroy_all(fields);
 }
@@ -116,9 +112,10 @@ static int check_restriction(Transfer *transfer, Vec fine[FIELDS], Vec coarse[FI
     Space *space = transfer->fine;
     const Sweep sweep = sweep_on(fine, PLAIN);
     double squares[2], norms[2];
-    TRY(space->ops->fused->restrict_residual(transfer, &sweep, coarse[X], coarse[Y], squares));
+    TRY(restrict_residual(transfer, &sweep, coarse[X], coarse[Y], squares));
     TRY(space->ops->adjoint(space, fine[Y], fine[WORK]));
-    TRY(VecAXPBYPCZ(fine[WORK], sweep.stiffness, sweep.force_weight, 1, fine[X], fine[FORCE]));
+    TRY(VecAXPBYPCZ(fine[WORK], sweep.curvature, sweep.gradient_weight, 1, fine[X],
+                    fine[GRADIENT]));
     TRY(space->ops->gradient(space, fine[X], fine[DUAL_WORK]));
     TRY(truncate_fields(space, &sweep, fine[WORK], fine[DUAL_WORK]));
     TRY(transfer->ops->restrict_sum(transfer, FIELD_PRIMAL, fine[WORK], coarse[WORK]));
@@ -136,15 +133,14 @@ static int check_restriction(Transfer *transfer, Vec fine[FIELDS], Vec coarse[FI
 static int check_correction(Transfer *transfer, Vec fine[FIELDS], Vec coarse[FIELDS]) {
     const Sweep sweep = sweep_on(fine, PLAIN);
     const double theta = 0.6;
-    TRY(transfer->ops->prolong(transfer, FIELD_PRIMAL, coarse[FORCE], fine[WORK]));
+    TRY(transfer->ops->prolong(transfer, FIELD_PRIMAL, coarse[GRADIENT], fine[WORK]));
     TRY(transfer->ops->prolong(transfer, FIELD_DUAL, coarse[TILT], fine[DUAL_WORK]));
     TRY(truncate_fields(transfer->fine, &sweep, fine[WORK], fine[DUAL_WORK]));
     TRY(VecAYPX(fine[WORK], theta, fine[X]));
     TRY(VecAYPX(fine[DUAL_WORK], theta, fine[Y]));
     TRY(clamp_field(fine[WORK], sweep.lower, sweep.upper, fine[WORK]));
     TRY(project_balls(transfer->fine, sweep.alpha, fine[DUAL_WORK]));
-    TRY(transfer->fine->ops->fused->add_correction(transfer, &sweep, theta, coarse[FORCE],
-                                                   coarse[TILT]));
+    TRY(add_correction(transfer, &sweep, theta, coarse[GRADIENT], coarse[TILT]));
     CHECK_NEAR(field_distance(fine[X], fine[WORK]), 0, 1e-13);
     CHECK_NEAR(field_distance(fine[Y], fine[DUAL_WORK]), 0, 1e-13);
     return 0;

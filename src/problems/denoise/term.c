@@ -1,6 +1,6 @@
 /* E = ½ weight ‖x − target‖². */
+#include "decomp/field.h"
 #include "problems/denoise/denoise.h"
-#include "solver/pointwise.h"
 
 #include <stdlib.h>
 

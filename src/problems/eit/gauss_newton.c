@@ -7,9 +7,9 @@
  * the square root of the domain's area. They set the speed, not the answer. */
 #include "problems/eit/gauss_newton.h"
 
+#include "decomp/field.h"
 #include "io/store/mesh_field.h"
 #include "problems/eit/metric.h"
-#include "solver/pointwise.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 /* E(x) = ½‖whitener · response(x) − target‖² + floor, its gradient, and its coarser versions. */
 #include "problems/eit/term.h"
 
+#include "decomp/field.h"
 #include "problems/eit/gauss_newton.h"
-#include "solver/pointwise.h"
 
 #include <stdlib.h>
 

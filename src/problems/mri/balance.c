@@ -6,9 +6,9 @@
  *     σ √(slack / (σ‖KΔx‖² / m))        evens out the two parts of the bound on the error.
  *
  * The slack is α TV(x) − ⟨y, Kx⟩. Neither estimate depends on the data's units. */
-#include "decomp/sweep.h"
+#include "decomp/field.h"
 #include "problems/mri/term.h"
-#include "solver/pointwise.h"
+#include "terms/total_variation/sweep.h"
 
 /* σ over α / mean|Kx|, at which one step takes a dual across its ball. A dual that starts near
  * leaves mostly the edges to move. Above the greatest they crawl, which looks like convergence. */
@@ -70,8 +70,7 @@ static int balanced_sigma(const Term *term, const Epoch *epoch, double slack, do
 int mri_term_sigma(const Term *term, const Epoch *epoch, double *sigma) {
     Space *space = &term->grid->space;
     Variation sums;
-    TRY(space->ops->fused->variation(space, epoch->x, epoch->y, &sums));
-    TRY(MPI_Allreduce(MPI_IN_PLACE, &sums, 2, MPI_DOUBLE, MPI_SUM, space->comm));
+    TRY(measure_variation(space, epoch->x, epoch->y, NULL, &sums));
     const double unit = term->peak_weight * term->peak_coverage / space->norm_squared;
     const double crossing = sums.variation > 0
                                 ? term->alpha * (double)space->total_nodes / sums.variation

@@ -7,8 +7,8 @@
  * Ax − b is carried along, so an iteration transforms each coil once each way, reports included. */
 #include "problems/mri/coils.h"
 
-#include "decomp/sweep.h"
-#include "solver/pointwise.h"
+#include "decomp/field.h"
+#include "terms/total_variation/sweep.h"
 #include <string.h>
 
 static const char DUAL_NAME[] = "/state/kspace_dual", STEP_KEY[] = "step";
@@ -127,11 +127,9 @@ static int measure(void *context, Vec x, double *value, double *slack) {
 /* z = w(Ax − b) is right at a solution, and a harmful shove far from one. So a solve starts with
  * the multiple of it that best cancels K*y, using ⟨A*z, K*y⟩ = ⟨KA*z, y⟩. */
 static int temper_dual(const Coils *coils, Vec y) {
-    const Space *space = &coils->term.grid->space;
     Variation sums;
     double size;
-    TRY(space->ops->fused->variation(&coils->term.grid->space, coils->pull, y, &sums));
-    TRY(MPI_Allreduce(MPI_IN_PLACE, &sums.pairing, 1, MPI_DOUBLE, MPI_SUM, space->comm));
+    TRY(measure_variation(&coils->term.grid->space, coils->pull, y, NULL, &sums));
     TRY(VecNorm(coils->pull, NORM_2, &size));
     const double share = size > 0 ? fmin(fmax(-sums.pairing / size / size, 0), 1) : 0;
     for (int64_t i = 0; i < all_samples(coils); i++)

@@ -5,8 +5,8 @@
  *
  *     x₊ = (T + σL)⁻¹ (Tt + σLx − K*y). */
 #include "decomp/fft/filter.h"
+#include "decomp/field.h"
 #include "problems/mri/term.h"
-#include "solver/pointwise.h"
 
 #include <stdlib.h>
 

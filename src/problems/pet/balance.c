@@ -13,7 +13,7 @@
 #include "problems/pet/poisson.h"
 
 #include "base/simd.h"
-#include "solver/pointwise.h"
+#include "decomp/field.h"
 
 #include <math.h>
 #include <string.h>

@@ -4,7 +4,7 @@
  * data in cache, and x̄ = 2x₊ − x lives only in a ring of two layers. x̄ on the lower faces is worked
  * out first and travels to the neighbours while the interior is swept. */
 #include "base/log.h"
-#include "decomp/grid/rows.h"
+#include "terms/total_variation/grid_kernels.h"
 
 #include <math.h>
 
@@ -22,7 +22,8 @@ INLINE void primal_run(int dimension, StepKind kind, bool commit, bool keep_next
     const Sweep s = pass->sweep;
     const double feedback = !s.no_feedback, lag = 2 - feedback;
     double *x = pass->in.x, *x_next = pass->in.x_next;
-    const double *force = pass->in.force, *tau = pass->in.tau, *stiffness = pass->in.stiffness;
+    const double *gradient = pass->in.gradient, *tau = pass->in.tau,
+                 *curvature = pass->in.curvature;
 #pragma omp simd
     for (int64_t i = 0; i < run.length; i++) {
         const double old = x[at + i];
@@ -30,8 +31,8 @@ INLINE void primal_run(int dimension, StepKind kind, bool commit, bool keep_next
         if (kind == STEP_GIVEN) {
             next = x_next[at + i];
         } else {
-            const double slope = (kind == STEP_SUMMED ? stiffness[at + i] : s.stiffness) * old +
-                                 s.force_weight * force[at + i] +
+            const double slope = (kind == STEP_SUMMED ? curvature[at + i] : s.curvature) * old +
+                                 s.gradient_weight * gradient[at + i] +
                                  feedback * adjoint_at(dimension, &run, i);
             next = old - (kind == STEP_SCALAR ? s.tau : tau[at + i]) * slope;
             next = smaller(larger(next, s.lower), s.upper);
@@ -56,11 +57,11 @@ INLINE void primal_run_of(int dimension, StepKind kind, bool commit, const Pass 
 
 INLINE void primal_run_in(int dimension, bool commit, const Pass *pass, const Run *run, int64_t at,
                           double *extrapolated) {
-    if (pass->in.force == NULL)
+    if (pass->in.gradient == NULL)
         primal_run_of(dimension, STEP_GIVEN, commit, pass, run, at, extrapolated);
     else if (pass->in.tau == NULL)
         primal_run_of(dimension, STEP_SCALAR, commit, pass, run, at, extrapolated);
-    else if (pass->in.stiffness != NULL)
+    else if (pass->in.curvature != NULL)
         primal_run_of(dimension, STEP_SUMMED, commit, pass, run, at, extrapolated);
     else
         primal_run_of(dimension, STEP_FIELD, commit, pass, run, at, extrapolated);
@@ -150,7 +151,7 @@ static int sweep_box(const Pass *pass) {
     const int slowest = AXES - grid->spec.dimension;
     const int64_t rows = row_count(grid), length = row_length(grid);
     const int64_t layer = rows / grid->box.count[slowest], ring = 2 * layer;
-    if (pass->in.force != NULL)
+    if (pass->in.gradient != NULL)
         TRY(exchange_dual(grid, pass->in.y));
     TRY(send_lower_faces(pass));
     for (int64_t row = -layer; row < rows; row++) {

@@ -1,5 +1,6 @@
-/* The truncated transfers of sweep.h: each is one pass over the fine level, with no fine scratch.
- */
+/* Each transfer is one pass over the fine level, with no fine scratch. */
+#include "solver/corrections/truncated.h"
+
 #include "base/log.h"
 #include "decomp/grid/transfer.h"
 
@@ -28,12 +29,13 @@ INLINE double is_free_site(int dimension, int components, const double *y, int64
 
 INLINE double primal_residual_run(int dimension, const Pass *pass, const Run run, int64_t first) {
     const Sweep s = pass->sweep;
-    const double *x = pass->in.x + first + run.first, *force = pass->in.force + first + run.first;
+    const double *x = pass->in.x + first + run.first,
+                 *gradient = pass->in.gradient + first + run.first;
     double *out = pass->transfer->row[PRIMAL_PLANE] + run.first, square = 0;
     const double feedback = !s.no_feedback;
 #pragma omp simd reduction(+ : square)
     for (int64_t i = 0; i < run.length; i++) {
-        out[i] = is_free_node(&s, x[i]) * (s.stiffness * x[i] + s.force_weight * force[i] +
+        out[i] = is_free_node(&s, x[i]) * (s.curvature * x[i] + s.gradient_weight * gradient[i] +
                                            feedback * adjoint_at(dimension, &run, i));
         square += out[i] * out[i];
     }
@@ -87,8 +89,7 @@ static int begin_pass(Transfer *base, const Sweep *sweep, Pass *pass) {
     return sweep_borrow(sweep, &pass->in);
 }
 
-int grid_restrict_residual(Transfer *base, const Sweep *sweep, Vec primal, Vec dual,
-                           double squares[2]) {
+int restrict_residual(Transfer *base, const Sweep *sweep, Vec primal, Vec dual, double squares[2]) {
     static Event event = {.name = "RestrictResidual"};
     const Grid *grid = grid_of(base->fine);
     Pass pass;
@@ -151,7 +152,7 @@ VECTORISED static void correct_row(const Pass *pass, int64_t row, double theta) 
     FOR_SHAPE(&grid->space, correct_sites, pass, row * length, theta);
 }
 
-int grid_add_correction(Transfer *base, const Sweep *sweep, double theta, Vec primal, Vec dual) {
+int add_correction(Transfer *base, const Sweep *sweep, double theta, Vec primal, Vec dual) {
     static Event event = {.name = "AddCorrection"};
     const Grid *grid = grid_of(base->fine);
     Pass pass;

@@ -1,7 +1,7 @@
 /* The paper's coarse constraints. A coarse displacement must lie in the polar of a cone that holds
  * the restricted normal cones of the fine constraints; that gives the coherence condition. */
-#ifndef PDMCC_SOLVER_CONES_H
-#define PDMCC_SOLVER_CONES_H
+#ifndef PDMCC_SOLVER_CORRECTIONS_CONES_H
+#define PDMCC_SOLVER_CORRECTIONS_CONES_H
 
 #include "decomp/space.h"
 

@@ -4,8 +4,9 @@
  *     q₊ = Π(q + σ_H(K_H(2(p₊ − p) + ϑp) + b)),
  *
  * where Π projects onto the polar cones. The direction is the mean of the iterates, or the last. */
-#include "solver/corrector.h"
-#include "solver/pointwise.h"
+#include "decomp/field.h"
+#include "solver/corrections/corrector.h"
+#include "solver/corrections/truncated.h"
 
 #include <math.h>
 
@@ -17,10 +18,10 @@ static void choose_paper_steps(const Solver *solver, Level *level) {
     const PaperPreset *preset = preset_of(solver);
     const Corrector *corrector = solver->corrector;
     const int variant = corrector->ergodic ? 0 : 1;
-    const bool is_grid = solver->space->ops->fused != NULL;
+    const bool is_grid = solver->space->is_grid;
     level->gain = is_grid ? sqrt(solver->space->norm_squared / level->space->norm_squared) : 1;
 
-    level->stiffness =
+    level->curvature =
         corrector->model == PDMCC_MODEL_QUADRATIC ? fmin(1, solver->progress.lipschitz) : 0;
     level->tau = preset->coarse_tau[variant];
     if (preset->lipschitz == 0)
@@ -54,15 +55,15 @@ void choose_coarse_steps(const Solver *solver) {
         const double coarse_sigma = sigma * sqrt(norm_squared / level->space->norm_squared);
 
         level->gain = 1;
-        level->stiffness = corrector->model == PDMCC_MODEL_QUADRATIC ? volume * curvature : 0;
+        level->curvature = corrector->model == PDMCC_MODEL_QUADRATIC ? volume * curvature : 0;
         level->tau =
             share * STRICTNESS / (volume * curvature + coarse_sigma * level->space->norm_squared);
         level->sigma = share * coarse_sigma;
     }
 }
 
-/* force = a + P*(∇E(x₊ + Pp) − ∇E(x₊)). */
-static int reparametrised_force(Solver *solver, Level *level) {
+/* gradient = a + P*(∇E(x₊ + Pp) − ∇E(x₊)). */
+static int reparametrised_gradient(Solver *solver, Level *level) {
     const Corrector *corrector = solver->corrector;
     Transfer *transfer = level->transfer;
     const PdmccProblem *problem = &solver->problem;
@@ -71,18 +72,18 @@ static int reparametrised_force(Solver *solver, Level *level) {
     TRY(clamp_field(corrector->sx, problem->lower, problem->upper, corrector->sx));
     TRY(problem->smooth(problem->context, corrector->sx, NULL, corrector->work));
     solver->progress.work += gradient_work(solver);
-    TRY(VecAXPY(corrector->work, -1, solver->force != NULL ? solver->force : corrector->dx));
-    TRY(transfer->ops->restrict_sum(transfer, FIELD_PRIMAL, corrector->work, level->force));
-    return VecAXPY(level->force, 1, level->a);
+    TRY(VecAXPY(corrector->work, -1, solver->gradient != NULL ? solver->gradient : corrector->dx));
+    TRY(transfer->ops->restrict_sum(transfer, FIELD_PRIMAL, corrector->work, level->gradient));
+    return VecAXPY(level->gradient, 1, level->a);
 }
 
 /* The sweep runs on gain · q, under which K_H becomes the space's own K. */
 static Sweep coarse_sweep(const Solver *solver, const Level *level) {
     return (Sweep){.x = level->p,
                    .y = level->q,
-                   .force = level->a,
-                   .stiffness = level->stiffness,
-                   .force_weight = 1,
+                   .gradient = level->a,
+                   .curvature = level->curvature,
+                   .gradient_weight = 1,
                    .tau = level->tau,
                    .lower = -INFINITY,
                    .upper = INFINITY,
@@ -99,20 +100,20 @@ static int bounded_primal_step(Level *level, const Sweep *sweep) {
         TRY(VecSet(level->p_next, 0));
     else
         TRY(level->space->ops->adjoint(level->space, level->q, level->p_next));
-    TRY(VecAXPBYPCZ(level->p_next, 1 - sweep->tau * sweep->stiffness, -sweep->tau, -sweep->tau,
-                    level->p, sweep->force));
+    TRY(VecAXPBYPCZ(level->p_next, 1 - sweep->tau * sweep->curvature, -sweep->tau, -sweep->tau,
+                    level->p, sweep->gradient));
     return cones_project_primal(&level->cones, level->p_next);
 }
 
 static int step_within_cones(Solver *solver, Level *level, bool is_first) {
     Sweep sweep = coarse_sweep(solver, level);
-    if (level->force != NULL && !is_first) {
-        TRY(reparametrised_force(solver, level));
-        sweep.force = level->force;
+    if (level->gradient != NULL && !is_first) {
+        TRY(reparametrised_gradient(solver, level));
+        sweep.gradient = level->gradient;
     }
     if (level->cones.lower != NULL) {
         TRY(bounded_primal_step(level, &sweep));
-        sweep.force = NULL;
+        sweep.gradient = NULL;
         sweep.x_next = level->p_next;
     }
     TRY(sweep_space(level->space, &sweep, level->work, level->dual_work));
@@ -127,7 +128,7 @@ static int step_freely(const Solver *solver, Level *level) {
     Sweep sweep = coarse_sweep(solver, level);
     sweep.x_sum = level->p_sum;
     sweep.y_sum = level->q_sum;
-    return level->space->ops->fused->sweep(level->space, &sweep);
+    return sweep_space(level->space, &sweep, NULL, NULL);
 }
 
 /* In sweeps of the finest level. A coarse step streams twice the fields of a fine one. */
@@ -137,14 +138,13 @@ static void charge(Solver *solver, const Level *level, double sweeps) {
 }
 
 static int correct_from_coarser(Solver *solver, Level *level, int depth) {
-    const FusedOps *fused = level->space->ops->fused;
     const Sweep sweep = coarse_sweep(solver, level);
     Level *coarser = level->coarser;
     double squares[2];
-    TRY(fused->restrict_residual(coarser->transfer, &sweep, coarser->a, coarser->b, squares));
+    TRY(restrict_residual(coarser->transfer, &sweep, coarser->a, coarser->b, squares));
     TRY(solve_coarse(solver, coarser, depth - 1));
     charge(solver, level, TRANSFER_SWEEPS);
-    return fused->add_correction(coarser->transfer, &sweep, 1, coarser->p, coarser->q);
+    return add_correction(coarser->transfer, &sweep, 1, coarser->p, coarser->q);
 }
 
 static void swap(Vec *a, Vec *b) {

@@ -1,9 +1,9 @@
 /* Kernels on the local part of fields, for any space. They are collective only where they sum. */
-#ifndef PDMCC_SOLVER_POINTWISE_H
-#define PDMCC_SOLVER_POINTWISE_H
+#ifndef PDMCC_DECOMP_FIELD_H
+#define PDMCC_DECOMP_FIELD_H
 
 #include "base/simd.h"
-#include "decomp/sweep.h"
+#include "decomp/space.h"
 
 /* Borrows the local arrays of several fields. */
 int borrow_arrays(int count, const Vec *fields, double **arrays);
@@ -35,8 +35,6 @@ INLINE int site_values(const Space *space) {
 
 /* out = x moved into [lower, upper]; they may be the same field. */
 int clamp_field(Vec x, double lower, double upper, Vec out);
-/* Projects each site of y onto the ball of radius α. */
-int project_balls(const Space *space, double alpha, Vec y);
 /* ‖a − b‖. */
 int field_separation(Vec a, Vec b, double *distance);
 

@@ -6,8 +6,8 @@
  *
  * A straight step leaves the dual balls at once, so s is the projection of u₊ + θd, less u₊. The
  * linearised search bounds the change in E by its slope plus L‖s‖²/2. */
-#include "solver/corrector.h"
-#include "solver/pointwise.h"
+#include "decomp/field.h"
+#include "solver/corrections/corrector.h"
 
 #include <math.h>
 

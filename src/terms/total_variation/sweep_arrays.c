@@ -1,4 +1,4 @@
-#include "decomp/sweep.h"
+#include "terms/total_variation/sweep.h"
 
 typedef PetscErrorCode (*Access)(Vec field, double **array);
 typedef PetscErrorCode (*ReadAccess)(Vec field, const double **array);
@@ -7,8 +7,8 @@ static int visit_fields(const Sweep *sweep, SweepArrays *arrays, Access access, 
     const Vec changed[] = {sweep->x, sweep->y, sweep->x_next, sweep->x_sum, sweep->y_sum};
     double **changed_arrays[] = {&arrays->x, &arrays->y, &arrays->x_next, &arrays->x_sum,
                                  &arrays->y_sum};
-    const Vec fixed[] = {sweep->force, sweep->tau_field, sweep->stiffness_field, sweep->tilt};
-    const double **fixed_arrays[] = {&arrays->force, &arrays->tau, &arrays->stiffness,
+    const Vec fixed[] = {sweep->gradient, sweep->tau_field, sweep->curvature_field, sweep->tilt};
+    const double **fixed_arrays[] = {&arrays->gradient, &arrays->tau, &arrays->curvature,
                                      &arrays->tilt};
     for (size_t i = 0; i < sizeof changed / sizeof *changed; i++)
         if (changed[i] != NULL)

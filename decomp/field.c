@@ -1,4 +1,4 @@
-#include "solver/pointwise.h"
+#include "decomp/field.h"
 
 #include <math.h>
 
@@ -32,28 +32,6 @@ int clamp_field(Vec x, double lower, double upper, Vec out) {
     TRY(borrow_arrays(2, fields, arrays));
     clamp_values(count, arrays[0], lower, upper, arrays[1]);
     return return_arrays(2, fields, arrays);
-}
-
-INLINE void project_sites(int dimension, int components, int64_t sites, double alpha, double *y) {
-#pragma omp simd
-    for (int64_t site = 0; site < sites; site++) {
-        const double square = site_square(dimension, components, sites, y, site);
-        const double shrink = alpha / larger(sqrt(square), alpha);
-#pragma GCC unroll 6
-        for (int k = 0; k < dimension * components; k++)
-            y[site_index(components, sites, site, k)] *= shrink;
-    }
-}
-
-VECTORISED static void project_values(const Space *space, double alpha, double *y) {
-    FOR_SHAPE(space, project_sites, space->sites, alpha, y);
-}
-
-int project_balls(const Space *space, double alpha, Vec y) {
-    double *values;
-    TRY(VecGetArray(y, &values));
-    project_values(space, alpha, values);
-    return VecRestoreArray(y, &values);
 }
 
 VECTORISED static double squared_separation(int64_t count, const double *a, const double *b) {

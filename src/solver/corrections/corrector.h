@@ -2,11 +2,11 @@
  *
  * A coarse level works in displacements (p, q) from the restricted iterate, so it needs only the
  * restricted residuals a = P*(∇E(x₊) + K*y₊) and b = D*Kx₊, which hold the paper's tilt vectors. */
-#ifndef PDMCC_SOLVER_CORRECTOR_H
-#define PDMCC_SOLVER_CORRECTOR_H
+#ifndef PDMCC_SOLVER_CORRECTIONS_CORRECTOR_H
+#define PDMCC_SOLVER_CORRECTIONS_CORRECTOR_H
 
-#include "solver/cones.h"
-#include "solver/correction.h"
+#include "solver/corrections/cones.h"
+#include "solver/corrections/correction.h"
 
 /* What the parts of a correction cost, in plain sweeps of their own level. */
 #define COARSE_STEP_SWEEPS 1.7
@@ -19,12 +19,12 @@ typedef struct Level {
     Vec a, b;
     Vec p, q;                    /* hold the direction once the level is solved */
     Vec p_sum, q_sum;            /* in the ergodic variant */
-    Vec force;                   /* with the reparametrised model */
+    Vec gradient;                /* with the reparametrised model */
     Vec p_next, work, dual_work; /* with cones */
     Cones cones;
 
     double tau, sigma;
-    double stiffness; /* the Hessian of the quadratic model, or 0 */
+    double curvature; /* the Hessian of the quadratic model, or 0 */
     double gain;      /* K_H over the coarse space's K */
     struct Level *coarser;
 } Level;

@@ -1,5 +1,5 @@
 /* Which kind of coarse correction a solve makes, and the levels that it needs. */
-#include "solver/corrector.h"
+#include "solver/corrections/corrector.h"
 
 #include <stdlib.h>
 
@@ -45,14 +45,14 @@ static void settle_defaults(const Solver *solver, Corrector *corrector) {
     corrector->period = corrector->trigger == PDMCC_TRIGGER_SWITCHING ? SWITCHING_PERIOD : 4;
     if (settings->trigger_period > 0)
         corrector->period = settings->trigger_period;
-    corrector->truncated = solver->space->ops->fused != NULL && !paper &&
+    corrector->truncated = solver->space->is_grid && !paper &&
                            corrector->search == PDMCC_SEARCH_BUDGET &&
                            corrector->model != PDMCC_MODEL_REPARAMETRISED;
 }
 
 static int create_level_fields(const Solver *solver, Level *level) {
     const Corrector *corrector = solver->corrector;
-    const bool unfused = level->space->ops->fused == NULL, has_cones = !corrector->truncated;
+    const bool unfused = !level->space->is_grid, has_cones = !corrector->truncated;
     const FieldPlan plan[] = {
         {&level->a, FIELD_PRIMAL, true},
         {&level->b, FIELD_DUAL, true},
@@ -60,7 +60,7 @@ static int create_level_fields(const Solver *solver, Level *level) {
         {&level->q, FIELD_DUAL, true},
         {&level->p_sum, FIELD_PRIMAL, corrector->ergodic},
         {&level->q_sum, FIELD_DUAL, corrector->ergodic},
-        {&level->force, FIELD_PRIMAL, corrector->model == PDMCC_MODEL_REPARAMETRISED},
+        {&level->gradient, FIELD_PRIMAL, corrector->model == PDMCC_MODEL_REPARAMETRISED},
         {&level->p_next, FIELD_PRIMAL, has_cones && solver->problem.bounded},
         {&level->work, FIELD_PRIMAL, unfused},
         {&level->dual_work, FIELD_DUAL, unfused},
@@ -127,7 +127,7 @@ static void destroy_level(Level *level) {
         return;
     destroy_level(level->coarser);
     destroy_fields((Vec *[]){&level->a, &level->b, &level->p, &level->q, &level->p_sum,
-                             &level->q_sum, &level->force, &level->p_next, &level->work,
+                             &level->q_sum, &level->gradient, &level->p_next, &level->work,
                              &level->dual_work, NULL});
     cones_destroy(&level->cones);
     if (level->transfer != NULL)

@@ -1,8 +1,9 @@
 /* One coarse correction of the pre-iterate u₊: restrict its residuals, run the coarse algorithm,
  * and move along the prolonged direction. */
 #include "base/log.h"
-#include "solver/corrector.h"
-#include "solver/pointwise.h"
+#include "decomp/field.h"
+#include "solver/corrections/corrector.h"
+#include "solver/corrections/truncated.h"
 
 #include <math.h>
 
@@ -27,14 +28,13 @@ static bool has_direction(const Outcome *outcome) {
     return outcome->size > 0 && isfinite(outcome->size);
 }
 
-/* The force is that of the step just taken: the budget keeps any direction safe, so a fresh ∇E is
- * not worth its cost. */
+/* The gradient is that of the step just taken: the budget keeps any direction safe, so a fresh ∇E
+ * is not worth its cost. */
 static int correct_truncated(Solver *solver, Outcome *outcome) {
-    const FusedOps *fused = solver->space->ops->fused;
     const Sweep sweep = fine_sweep(solver);
     Level *level = solver->corrector->coarse;
     double squares[2];
-    TRY(fused->restrict_residual(level->transfer, &sweep, level->a, level->b, squares));
+    TRY(restrict_residual(level->transfer, &sweep, level->a, level->b, squares));
     TRY(MPI_Allreduce(MPI_IN_PLACE, squares, 2, MPI_DOUBLE, MPI_SUM, solver->space->comm));
     outcome->fine_step = sqrt(sweep.tau * squares[0] + sweep.sigma * squares[1]);
     TRY(solve_coarse(solver, level, usable_levels(solver)));
@@ -43,7 +43,7 @@ static int correct_truncated(Solver *solver, Outcome *outcome) {
     if (!has_direction(outcome))
         return 0;
     spend_budget(solver, outcome);
-    return fused->add_correction(level->transfer, &sweep, outcome->theta, level->p, level->q);
+    return add_correction(level->transfer, &sweep, outcome->theta, level->p, level->q);
 }
 
 int find_direction(Solver *solver) {
@@ -56,7 +56,7 @@ int find_direction(Solver *solver) {
     TRY(transfer->ops->restrict_sum(transfer, FIELD_DUAL, corrector->slopes, level->b));
     TRY(cones_build(&level->cones, transfer, &solver->problem, solver->x, solver->y,
                     corrector->work, corrector->dual_work));
-    if (level->force != NULL && solver->force == NULL) /* the model's ∇E(x₊) */
+    if (level->gradient != NULL && solver->gradient == NULL) /* the model's ∇E(x₊) */
         TRY(solver->problem.smooth(solver->problem.context, solver->x, NULL, corrector->dx));
     TRY(solve_coarse(solver, level, 1));
     TRY(transfer->ops->prolong(transfer, FIELD_PRIMAL, level->p, corrector->dx));

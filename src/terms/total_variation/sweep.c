@@ -1,8 +1,8 @@
-/* The sweep of sweep.h from K and K* alone, for spaces that have no fused kernel. */
-#include "solver/pointwise.h"
-#include "solver/solver.h"
+/* The sweep on any space, from K and K* alone. Grids have kernels that fuse its passes. */
+#include "decomp/field.h"
+#include "terms/total_variation/grid_kernels.h"
 
-/* `work` holds K*y if there is a force, and leaves with the extrapolated x. */
+/* `work` holds K*y if there is a gradient, and leaves with the extrapolated x. */
 static int update_primal(const Space *space, const Sweep *sweep, Vec work) {
     const double feedback = !sweep->no_feedback;
     SweepArrays in;
@@ -12,9 +12,9 @@ static int update_primal(const Space *space, const Sweep *sweep, Vec work) {
     for (PetscInt i = 0; i < space_local_size(space, FIELD_PRIMAL); i++) {
         const double old = in.x[i];
         double next = in.x_next != NULL ? in.x_next[i] : 0;
-        if (in.force != NULL) {
-            const double slope =
-                sweep->stiffness * old + sweep->force_weight * in.force[i] + feedback * values[i];
+        if (in.gradient != NULL) {
+            const double slope = sweep->curvature * old + sweep->gradient_weight * in.gradient[i] +
+                                 feedback * values[i];
             next = old - (in.tau != NULL ? in.tau[i] : sweep->tau) * slope;
             next = smaller(larger(next, sweep->lower), sweep->upper);
         }
@@ -44,9 +44,9 @@ static int ascend(const Space *space, const Sweep *sweep, Vec slopes) {
 }
 
 int sweep_space(Space *space, const Sweep *sweep, Vec work, Vec dual_work) {
-    if (space->ops->fused != NULL)
-        return space->ops->fused->sweep(space, sweep);
-    if (sweep->force != NULL)
+    if (space->is_grid)
+        return grid_sweep(space, sweep);
+    if (sweep->gradient != NULL)
         TRY(space->ops->adjoint(space, sweep->y, work));
     TRY(update_primal(space, sweep, work));
     TRY(space->ops->gradient(space, work, dual_work));
@@ -59,4 +59,10 @@ int sweep_space(Space *space, const Sweep *sweep, Vec work, Vec dual_work) {
         return 0;
     TRY(VecAXPY(sweep->x_sum, 1, sweep->x));
     return VecAXPY(sweep->y_sum, 1, sweep->y);
+}
+
+int measure_sweep(Space *space, const Sweep *sweep, Optimality *sums) {
+    TRY(grid_optimality(space, sweep, sums));
+    return MPI_Allreduce(MPI_IN_PLACE, sums, sizeof *sums / sizeof(double), MPI_DOUBLE, MPI_SUM,
+                         space->comm);
 }

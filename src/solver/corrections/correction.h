@@ -1,6 +1,6 @@
 /* Coarse corrections, as the loop sees them. Every function here is collective. */
-#ifndef PDMCC_SOLVER_CORRECTION_H
-#define PDMCC_SOLVER_CORRECTION_H
+#ifndef PDMCC_SOLVER_CORRECTIONS_CORRECTION_H
+#define PDMCC_SOLVER_CORRECTIONS_CORRECTION_H
 
 #include "solver/solver.h"
 

@@ -1,6 +1,7 @@
-#include "solver/cones.h"
+#include "solver/corrections/cones.h"
 
-#include "solver/pointwise.h"
+#include "decomp/field.h"
+#include "terms/total_variation/total_variation.h"
 
 #include <float.h>
 #include <math.h>

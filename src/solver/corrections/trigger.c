@@ -1,5 +1,5 @@
 /* When to make a coarse correction. No rule reads the clock, so runs can be reproduced. */
-#include "solver/corrector.h"
+#include "solver/corrections/corrector.h"
 
 #include <math.h>
 
