@@ -1,0 +1,34 @@
+/* The iterate (x, y) with its problem and step lengths: all that the parts of the solver share.
+ * Functions that return a status are collective. */
+#ifndef PDMCC_SOLVER_ITERATE_H
+#define PDMCC_SOLVER_ITERATE_H
+
+#include "solver/structure.h"
+#include "terms/total_variation/sweep.h"
+
+typedef struct {
+    PdmccProblem problem; /* with infinite bounds if it has none, and always with a structure */
+    Space *space;
+
+    Vec x, y;
+    Vec gradient; /* ∇E(x), or A*z if E is dualised; NULL if E has a target */
+    bool gradient_is_current;
+    Vec scratch;                    /* primal; x₊ during a step */
+    Vec extrapolated, dual_scratch; /* on a mesh, whose sweep is not fused */
+
+    double tau, sigma, lipschitz;
+    Vec tau_field; /* replaces tau where steps differ from node to node */
+
+    double iterations;
+    double work; /* in plain iterations: one sweep and one ∇E */
+} Iterate;
+
+/* Adds passes over the image, and evaluations of ∇E, to the work. */
+void count_work(Iterate *iterate, double sweeps, double gradients);
+int iterate_update_gradient(Iterate *iterate);
+/* out = ∇E(x) + K*y. */
+int iterate_residual(Iterate *iterate, Vec out);
+/* The plain, unrelaxed step from the present iterate and gradient. */
+Sweep iterate_sweep(const Iterate *iterate);
+
+#endif
