@@ -92,17 +92,38 @@ int array_source_files(const char *spec, char paths[ARRAY_MAX_FILES][PATH_MAX]) 
     return count;
 }
 
+/* Files are opened several times in a run, so the last messages are remembered. */
+static void tell_once(const Array *array, bool warns, const char *format, va_list arguments) {
+    enum { REMEMBERED = 32, TEXT_BYTES = 1024 };
+    static char told[REMEMBERED][TEXT_BYTES];
+    static int next;
+    char text[TEXT_BYTES];
+    const int length = snprintf(text, sizeof text, "%.*s: ", TEXT_BYTES / 2, array->path);
+    vsnprintf(text + length, sizeof text - length, format, arguments);
+    for (int i = 0; i < REMEMBERED; i++)
+        if (array->silent || strcmp(text, told[i]) == 0)
+            return;
+    memcpy(told[next], text, strlen(text) + 1);
+    next = (next + 1) % REMEMBERED;
+    (warns ? log_warning : log_note)(array->comm, "%s", text);
+}
+
 void array_warn(const Array *array, const char *format, ...) {
-    static char previous[PATH_BYTES];
-    char text[PATH_BYTES];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
+    tell_once(array, true, format, arguments);
     va_end(arguments);
-    if (array->silent || strcmp(text, previous) == 0)
-        return;
-    memcpy(previous, text, strlen(text) + 1);
-    log_warning(array->comm, "%s: %s", array->path, text);
+}
+
+void array_note(const Array *array, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    tell_once(array, false, format, arguments);
+    va_end(arguments);
+}
+
+int array_stored_axis(const Array *array, int axis) {
+    return array->source[axis];
 }
 
 const char *array_shape_text(const ArrayInfo *info, char text[ARRAY_SHAPE_TEXT]) {

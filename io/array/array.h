@@ -46,6 +46,11 @@ bool array_number(const Array *array, const char *key, double *value);
 bool array_text(const Array *array, const char *key, char *text, size_t capacity);
 /* Not collective. The existing files, of any format, that `spec` stands for; returns how many. */
 int array_source_files(const char *spec, char paths[ARRAY_MAX_FILES][PATH_MAX]);
+/* A warning or a note after the file's name; once, however often the file is opened. */
+void array_warn(const Array *array, const char *format, ...) PRINTF_LIKE(2);
+void array_note(const Array *array, const char *format, ...) PRINTF_LIKE(2);
+/* Where the file keeps an axis, from 0 for the slowest; -1 if it has no such axis. */
+int array_stored_axis(const Array *array, int axis);
 /* Writes "8x230x180" and returns `text`. */
 const char *array_shape_text(const ArrayInfo *info, char text[ARRAY_SHAPE_TEXT]);
 

@@ -95,8 +95,6 @@ int array_resolve_spec(Array *array);
 int array_present(Array *array);
 /* For array_number. `key` must outlive the array. */
 void array_state_number(Array *array, const char *key, double value);
-/* Warns once, however often the file is opened. */
-void array_warn(const Array *array, const char *format, ...) PRINTF_LIKE(2);
 /* The size of the stored values; refuses a shape that is empty or absurd. */
 int stored_bytes(const Array *array, int64_t *bytes);
 
