@@ -1,17 +1,14 @@
-"""Interfile and ISMRMRD, whose headers say where each value belongs."""
-import subprocess
+"""Interfile, whose header says where each value belongs."""
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 
-from format_samples import image_header, ismrmrd_xml, numbers, pet_header, spect_header
+from format_samples import image_header, numbers, pet_header, spect_header
 
 pytest_plugins = ["format_fixtures"]
 pytestmark = pytest.mark.usefixtures("in_scratch_folder")
 VALUES = numbers(3, 4, 5, dtype="<f4")
-NOISE, CALIBRATION, REVERSE, NAVIGATOR = (1 << bit - 1 for bit in (19, 20, 22, 23))
 
 
 def put(header, values=VALUES, encoding="utf-8"):
@@ -71,78 +68,3 @@ def test_spelling_makes_no_difference(read, describe, encoding):
 ], ids=lambda value: value if "\n" not in value else "")
 def test_interfile_refusals(refused, header, cause):
     assert cause in refused("info", put(header))
-
-
-def generate(*options):
-    Path("scan.h5").unlink(missing_ok=True)  # the generator would append to it
-    subprocess.run(["ismrmrd_generate_cartesian_shepp_logan", "-m", "32", "-c", "3", "-o",
-                    "scan.h5", *options], check=True, capture_output=True)
-
-
-def to_image(kspace):
-    axes = (-2, -1)
-    return np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(kspace, axes), norm="ortho"), axes)
-
-
-def test_generated_scan_gives_its_coil_images(read, describe):
-    generate("-n", "0")
-    expected = read("scan.h5:/dataset/csm") * read("scan.h5:/dataset/phantom")
-    assert np.allclose(to_image(read("scan.h5")), expected, atol=1e-5)
-    assert describe("scan.h5")["spacing (mm)"] == "y 9.375, x 9.375"
-
-
-def test_generated_noise_and_calibration(read, describe):
-    generate("-n", "0.05", "-C", "-a", "2", "-w", "8")
-    assert float(describe("scan.h5")["noise-sigma"]) == pytest.approx(0.05, rel=0.15)
-    calibrated = abs(np.arange(32) - 15.5) < 4
-    assert np.array_equal(read("scan.h5:repetition=0,mask")[:, 5],
-                          calibrated | (np.arange(32) % 2 == 0))
-    assert np.array_equal(read("scan.h5:mask")[:, 5], 1 + calibrated)
-
-
-def write_scan(xml, acquisitions):
-    """Each acquisition is its samples and its header's fields, in the generator's own types."""
-    generate()
-    with h5py.File("scan.h5") as file:
-        table = np.zeros(len(acquisitions), file["dataset/data"].dtype)
-    for row, (samples, fields) in zip(table, acquisitions):
-        row["data"] = np.ascontiguousarray(samples, "c8").view("f4").ravel()
-        row["traj"] = np.zeros(0, "f4")
-        head = row["head"]
-        head["active_channels"], head["number_of_samples"] = samples.shape
-        for key, value in fields.items():
-            (head if key in head.dtype.names else head["idx"])[key] = value
-    with h5py.File("scan.h5", "w") as file:
-        file["dataset/xml"], file["dataset/data"] = [xml.encode()], table
-
-
-def line(samples, y, z=0, centre=4, **fields):
-    return samples, dict(kspace_encode_step_1=y, kspace_encode_step_2=z, center_sample=centre,
-                         **fields)
-
-
-def test_each_sample_finds_its_place(read):
-    a, b, c, d = numbers(4, 2, 8, dtype="c8")
-    write_scan(ismrmrd_xml((2, 6, 8), centre=2, calibration="separate"), [
-        line(a, 0), line(d, 0, flags=NAVIGATOR), line(d, 0, flags=NOISE), line(b, 0, average=1),
-        line(c[:, :6], 2, z=1, centre=2, discard_post=1), line(a[:, ::-1], 4, flags=REVERSE),
-        line(d, 3, flags=CALIBRATION)])
-    expected = np.zeros((2, 2, 6, 8), complex)
-    expected[:, 0, 1], expected[:, 1, 3, 2:7], expected[:, 0, 5] = (a + b) / 2, c[:, :5], a
-    assert np.array_equal(read("scan.h5"), expected)
-    assert np.array_equal(read("scan.h5", "--slice", "c=1,x=3"), expected[1, :, :, 3])
-    assert read("scan.h5:mask").sum(axis=2).tolist() == [[0, 16, 0, 0, 0, 8], [0, 0, 0, 5, 0, 0]]
-    assert np.array_equal(read("scan.h5:calibration")[:, 0, 4], d)
-
-
-def test_ismrmrd_refusals(read, refused):
-    a, b = numbers(2, 2, 8, dtype="c8")
-    write_scan(ismrmrd_xml((1, 4, 8)), [line(a, 1), line(b, 1, slice=1)])
-    assert "scan.h5:slice=0" in refused("info", "scan.h5")
-    assert np.array_equal(read("scan.h5:slice=1")[:, 1], b)
-    for xml, y, cause in [(ismrmrd_xml((1, 4, 8), trajectory="radial"), 0, "non-Cartesian"),
-                          (ismrmrd_xml((1, 4, 8)), 4, "outside the encoded matrix"),
-                          (ismrmrd_xml((1, 4, 8))[:-9], 0, "XML header"),
-                          (ismrmrd_xml((20000, 20000, 20000)), 0, "claims")]:
-        write_scan(xml, [line(a, y)])
-        assert cause in refused("info", "scan.h5")

@@ -87,7 +87,7 @@ struct Array {
 };
 
 extern const ArrayFormat npy_format, cfl_format, hdf5_format, matlab_format, png_format,
-    tiff_format, nifti_format, interfile_format, ismrmrd_format;
+    tiff_format, nifti_format, interfile_format, ismrmrd_format, fastmri_format;
 
 /* Sets path, member and format from array->name. */
 int array_resolve_spec(Array *array);

@@ -9,8 +9,8 @@
 
 /* Those that know their content come before those that go by the extension. */
 static const ArrayFormat *const formats[] = {
-    &npy_format,   &ismrmrd_format,   &hdf5_format,   &png_format, &tiff_format,
-    &nifti_format, &interfile_format, &matlab_format, &cfl_format, NULL};
+    &npy_format,   &ismrmrd_format,   &fastmri_format, &hdf5_format, &png_format, &tiff_format,
+    &nifti_format, &interfile_format, &matlab_format,  &cfl_format,  NULL};
 
 /* A path may hold colons itself, so the longest prefix that exists is the file. */
 static void split_spec(Array *array) {

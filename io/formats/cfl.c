@@ -31,18 +31,24 @@ static int find_pair(Array *array) {
 }
 
 /* The line after "# Dimensions", or failing that the first that is not a comment. */
-static const char *find_sizes(char *text) {
-    const char *first = NULL;
-    bool announced = false;
+static int find_sizes(const Array *array, char *text, const char **sizes) {
+    bool announced = false, is_settled = false;
+    *sizes = "";
     for (char *line = text_next_line(&text); line != NULL; line = text_next_line(&text)) {
-        if (*line == '#')
-            announced |= strcasecmp(text_trim(line + 1), "Dimensions") == 0;
-        else if (*line != '\0' && announced)
-            return line;
-        else if (*line != '\0' && first == NULL)
-            first = line;
+        if (*line == '#') {
+            const char *section = text_trim(line + 1);
+            if (strcasecmp(section, "Data") == 0)
+                return BAD_INPUT(
+                    "%s: its section \"# Data\" puts the values in another file, which "
+                    "is not read; `bart copy` makes a plain pair",
+                    array->path);
+            announced |= strcasecmp(section, "Dimensions") == 0;
+        } else if (*line != '\0' && !is_settled && (announced || **sizes == '\0')) {
+            *sizes = line;
+            is_settled = announced;
+        }
     }
-    return first != NULL ? first : "";
+    return 0;
 }
 
 static int parse_sizes(Array *array, const char *line) {
@@ -66,30 +72,38 @@ static int parse_sizes(Array *array, const char *line) {
 /* A 2D scan may use any two of BART's three spatial dimensions; the faster is x. A file with fewer
  * does not follow BART's convention, so it says nothing about its axes. */
 static void name_axes(Stored *stored) {
-    int spatial = 0;
+    int spatial = 0, *file_dimension = stored->placement.file_dimension;
     for (int d = 0; d < stored->rank; d++) {
         const int a = stored->rank - 1 - d;
         if (stored->shape[a] == 1)
             continue;
-        if (d < SPATIAL_DIMENSIONS)
-            stored->letters[a] = "xyz"[spatial++];
-        else
+        if (d < SPATIAL_DIMENSIONS) {
+            stored->letters[a] = "xyz"[spatial];
+            file_dimension[PLACEMENT_AXES - ++spatial] = 1 + d;
+        } else {
             stored->letters[a] = d == COIL_DIMENSION    ? 'c'
                                  : d == MAPS_DIMENSION  ? 'm'
                                  : d == SLICE_DIMENSION ? 's'
                                                         : 't';
+        }
     }
-    if (spatial < 2)
+    file_dimension[0] = (1 + 2 + 3) - file_dimension[1] - file_dimension[2]; /* the one left */
+    if (spatial < 2) {
         memset(stored->letters, 0, sizeof stored->letters);
+        stored->placement = (Placement){0};
+    }
 }
 
 static int open_cfl(Array *array, const char *role) {
     (void)role;
     TRY(find_pair(array));
     char *text;
+    const char *sizes;
     int status = text_load(array->path, &text);
     if (status == 0)
-        status = parse_sizes(array, find_sizes(text));
+        status = find_sizes(array, text, &sizes);
+    if (status == 0)
+        status = parse_sizes(array, sizes);
     free(text);
     TRY(status);
     name_axes(&array->stored);
@@ -109,16 +123,31 @@ const ArrayFormat cfl_format = {.name = "BART",
                                 .read = raw_read,
                                 .close = raw_close};
 
-/* Coils go to BART's coil dimension. */
+/* The dimension that BART keeps an axis in, or -1 if nothing says. */
+static int dimension_of(const ArrayInfo *info, int a) {
+    const char letter = info->axes[0] != '\0' ? info->axes[a] : '?';
+    const char *spatial = strchr(PLACEMENT_LETTERS, letter);
+    if (spatial != NULL)
+        return info->placement.file_dimension[spatial - PLACEMENT_LETTERS] - 1;
+    return letter == 'c'   ? COIL_DIMENSION
+           : letter == 'm' ? MAPS_DIMENSION
+           : letter == 's' ? SLICE_DIMENSION
+                           : -1;
+}
+
+/* An axis goes to its own dimension, or to the next one if the order of the values forbids that. */
 static int write_sizes(FILE *stream, void *context) {
     enum { DIMENSIONS = 16 };
     const ArrayInfo *info = context;
     int written = 0;
     fputs("# Dimensions\n", stream);
-    for (int a = info->rank - 1; a >= 0; a--, written++) {
-        for (; a == 0 && info->axes[0] == 'c' && written < COIL_DIMENSION; written++)
+    for (int a = info->rank - 1; a >= 0; a--) {
+        if (info->shape[a] == 1 && dimension_of(info, a) >= 0)
+            continue;
+        for (; written < PetscMin(dimension_of(info, a), DIMENSIONS - 1 - a); written++)
             fputs("1 ", stream);
         fprintf(stream, "%" PRId64 " ", info->shape[a]);
+        written++;
     }
     for (; written < DIMENSIONS; written++)
         fputs("1 ", stream);

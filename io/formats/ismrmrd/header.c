@@ -11,25 +11,44 @@
 
 enum { WORD_BYTES = 64, LARGEST_INDEX = 65535 };
 
-#define TRIPLE(parent) parent "/z", parent "/y", parent "/x"
+#define TRIPLE(parent) "encoding/" parent "/z", "encoding/" parent "/y", "encoding/" parent "/x"
+#define LIMIT(step, name) "encoding/encodingLimits/kspace_encoding_step_" #step "/" name
+#define LIMITS(step) LIMIT(step, "minimum"), LIMIT(step, "maximum"), LIMIT(step, "center")
 
-/* Paths below ismrmrdHeader/encoding. */
+/* Paths below ismrmrdHeader. */
 static const char *const wanted[] = {TRIPLE("encodedSpace/matrixSize"),
                                      TRIPLE("encodedSpace/fieldOfView_mm"),
                                      TRIPLE("reconSpace/matrixSize"),
                                      TRIPLE("reconSpace/fieldOfView_mm"),
-                                     "encodingLimits/kspace_encoding_step_2/center",
-                                     "encodingLimits/kspace_encoding_step_1/center",
-                                     "trajectory",
-                                     "parallelImaging/calibrationMode"};
-enum { ENCODED = 0, RECON = 6, CENTRE = 12, TRAJECTORY = 14, CALIBRATION_MODE, WANTED };
+                                     LIMITS(2),
+                                     LIMITS(1),
+                                     LIMITS(0),
+                                     "encoding/trajectory",
+                                     "encoding/parallelImaging/calibrationMode",
+                                     "encoding/parallelImaging/multiband/multiband_factor",
+                                     "acquisitionSystemInformation/relativeReceiverNoiseBandwidth"};
+enum {
+    ENCODED = 0,
+    RECON = 6,
+    STEPS = 12,
+    TRAJECTORY = 21,
+    CALIBRATION_MODE,
+    MULTIBAND_FACTOR,
+    NOISE_BANDWIDTH,
+    WANTED
+};
 
 typedef struct {
     char path[256];
-    int too_deep; /* open elements that did not fit in the path */
-    int encodings;
+    int too_deep;            /* open elements that did not fit in the path */
+    int encoding, encodings; /* the wanted one, and how many have begun */
+    bool is_multiband;
     char words[WANTED][WORD_BYTES];
 } Parse;
+
+static bool in_wanted_encoding(const Parse *parse) {
+    return parse->encodings == parse->encoding + 1;
+}
 
 static void open_element(void *context, const char *name, const char **attributes) {
     (void)attributes;
@@ -42,6 +61,7 @@ static void open_element(void *context, const char *name, const char **attribute
     }
     snprintf(parse->path + length, sizeof parse->path - length, "/%s", local);
     parse->encodings += strcmp(parse->path, "/ismrmrdHeader/encoding") == 0;
+    parse->is_multiband |= in_wanted_encoding(parse) && strcmp(local, "multiband") == 0;
 }
 
 static void close_element(void *context, const char *name) {
@@ -55,12 +75,13 @@ static void close_element(void *context, const char *name) {
 
 /* Text may arrive in several pieces. */
 static void take_text(void *context, const char *text, int length) {
-    static const char parent[] = "/ismrmrdHeader/encoding/";
+    static const char parent[] = "/ismrmrdHeader/";
     Parse *parse = context;
-    if (parse->encodings != 1 || strncmp(parse->path, parent, strlen(parent)) != 0)
+    if (strncmp(parse->path, parent, strlen(parent)) != 0)
         return;
     for (int i = 0; i < WANTED; i++)
-        if (strcmp(parse->path + strlen(parent), wanted[i]) == 0)
+        if ((i == NOISE_BANDWIDTH || in_wanted_encoding(parse)) &&
+            strcmp(parse->path + strlen(parent), wanted[i]) == 0)
             for (int k = 0, used = (int)strlen(parse->words[i]); k < length; k++)
                 if (used < WORD_BYTES - 1 && (used > 0 || text[k] > ' '))
                     parse->words[i][used++] = text[k];
@@ -104,26 +125,50 @@ static int read_space(const char *path, Parse *parse, int first, IsmrmrdSpace *s
     return 0;
 }
 
-int ismrmrd_parse_header(const char *path, const char *xml, IsmrmrdHeader *header) {
-    Parse parse = {0};
-    TRY(parse_xml(path, xml, &parse));
-    const char *trajectory = text_trim(parse.words[TRAJECTORY]);
+/* A centre of 0, the schema's default, is taken as not stated if the steps fill the matrix. */
+static int read_limits(const char *path, Parse *parse, int first, int64_t size,
+                       IsmrmrdLimits *limits) {
+    const bool has_most = *text_trim(parse->words[first + 1]) != '\0';
+    double numbers[] = {0, 0, floor((double)size / 2)};
+    for (int i = 0; i < 3; i++)
+        TRY(read_number(path, parse, first + i, 0, &numbers[i]));
+    *limits = (IsmrmrdLimits){(int64_t)numbers[0], has_most ? (int64_t)numbers[1] : -1,
+                              (int64_t)numbers[2]};
+    if (limits->centre == 0 && limits->most == size - 1)
+        limits->centre = size / 2;
+    return 0;
+}
+
+static int check_kind(const char *path, Parse *parse) {
+    const char *trajectory = text_trim(parse->words[TRAJECTORY]);
     if (*trajectory == '\0')
-        return BAD_INPUT("%s: its XML header has no encoding with a trajectory", path);
+        return BAD_INPUT("%s: its XML header has no encoding %d with a trajectory", path,
+                         parse->encoding);
     if (strcasecmp(trajectory, "cartesian") != 0)
         return BAD_INPUT("%s: has the non-Cartesian trajectory \"%s\", which is not supported; "
                          "grid it first",
                          path, trajectory);
+    if (parse->is_multiband && strcmp(text_trim(parse->words[MULTIBAND_FACTOR]), "1") != 0)
+        return BAD_INPUT("%s: is a multiband scan, whose slices lie on top of each other; "
+                         "separate them first",
+                         path);
+    return 0;
+}
+
+int ismrmrd_parse_header(const char *path, const char *xml, int encoding, IsmrmrdHeader *header) {
+    Parse parse = {.encoding = encoding};
+    TRY(parse_xml(path, xml, &parse));
+    TRY(check_kind(path, &parse));
     *header = (IsmrmrdHeader){.encoded.size = {1}};
     TRY(read_space(path, &parse, ENCODED, &header->encoded));
     header->recon = header->encoded;
     memset(header->recon.extent, 0, sizeof header->recon.extent);
     TRY(read_space(path, &parse, RECON, &header->recon));
-    for (int a = 0; a < 2; a++) {
-        double centre = floor((double)header->encoded.size[a] / 2);
-        TRY(read_number(path, &parse, CENTRE + a, 0, &centre));
-        header->centre[a] = (int64_t)centre;
-    }
+    for (int a = 0; a < 3; a++)
+        TRY(read_limits(path, &parse, STEPS + 3 * a, header->encoded.size[a], &header->limits[a]));
+    TRY(read_number(path, &parse, NOISE_BANDWIDTH, 0, &header->noise_bandwidth));
+    if (header->noise_bandwidth == 0)
+        header->noise_bandwidth = 1;
     const char *mode = text_trim(parse.words[CALIBRATION_MODE]);
     header->separate_calibration = strcmp(mode, "separate") == 0 || strcmp(mode, "external") == 0;
     return 0;

@@ -5,38 +5,51 @@
 #include "io/formats/ismrmrd/header.h"
 #include "io/formats/ismrmrd/table.h"
 
-/* What follows the file's name: a list such as "slice=3,repetition=0", or "/group". */
-typedef struct {
-    char group[PATH_BYTES]; /* or empty */
-    int counters[COUNTERS]; /* -1 where none is chosen */
-    bool mask;              /* sample counts instead of samples */
-    bool calibration;       /* the lines of a separate calibration scan instead of the image's */
-} Selection;
-
-/* False if `member` is not such a list. */
-bool selection_parse(const char *member, Selection *selection);
+enum { MOST_NOISE_SCANS = 64 };
 
 typedef struct {
     int64_t line, index; /* z · height + y, and the place in the table */
-    Acquisition head;
+    Acquisition head;    /* once it is indexed, its centre is counted along increasing frequency */
 } Readout;
 
 typedef struct {
+    int64_t size[3];   /* the encoded matrix, grown if the lines need it */
     Readout *readouts; /* in the order of their lines; the caller frees them */
     int64_t count;
-    bool has_calibration; /* a separate scan of it */
-    double noise_sigma;   /* of one real component of a sample; 0 without noise scans */
+    Prescription prescription; /* of the first in the file */
+    bool has_calibration;      /* a separate scan of it */
+    Readout noise[MOST_NOISE_SCANS];
+    int noise_count;
+    Acquisition first; /* of the readouts; of the noise scans, if they are all that there is */
 } ReadoutIndex;
 
-/* `index` arrives zeroed. */
-int readouts_find(const Array *array, AcquisitionTable *table, const IsmrmrdHeader *header,
-                  const Selection *selection, ReadoutIndex *index);
+/* An open file. */
+typedef struct {
+    const Array *array;
+    Selection selection;
+    IsmrmrdHeader header;
+    AcquisitionTable table;
+    ReadoutIndex index;
+} RawData;
+
+/* index.c. Fills raw->index, which arrives zeroed, from the rest. */
+int readouts_find(RawData *raw);
+
+/* echo.c. Refuses readouts whose own trajectories are not even steps along parallel lines. */
+int echoes_check_trajectory(RawData *raw);
+/* Settles which sample of each readout is its zero frequency. */
+int echoes_find_centres(RawData *raw);
+
+/* noise.c. The noise scans as one array of coils × samples. */
+int64_t noise_scans_length(const RawData *raw);
+int noise_scans_read(RawData *raw, const Block *block, double *values);
+/* Of one real part of a sample, over all coils; 0 without noise scans. */
+int noise_scans_deviation(RawData *raw, double *deviation);
 
 /* Where a sample lies in a line of `width` places. A reversed readout is stored backwards. */
 static inline int64_t sample_place(const Acquisition *head, int64_t width, int64_t sample) {
     const int64_t forwards = has_flag(head, FLAG_REVERSE) ? head->samples - 1 - sample : sample;
-    return head->samples == width && head->centre == 0 ? forwards /* the centre was left unset */
-                                                       : forwards - head->centre + width / 2;
+    return forwards - head->centre + width / 2;
 }
 
 #endif

@@ -11,11 +11,12 @@
 
 enum { C, Z, Y, X };
 
+/* Directions that are further than this from unit length and right angles were left unset. */
+static const double DIRECTION_TOLERANCE = 0.01;
+
 typedef struct {
     hid_t file;
-    Selection selection;
-    AcquisitionTable table;
-    ReadoutIndex index;
+    RawData raw;
     int64_t encoded_width, width;
     double *counts;     /* of one encoded line */
     fftw_complex *sums; /* the same, for each coil */
@@ -33,9 +34,8 @@ static bool recognise(const Head *head) {
     const bool named = selection_parse(head->member, &selection)
                            ? selection.group[0] != '\0'
                            : strchr(head->member, '=') == NULL;
-    const bool found = named
-                           ? selection.group[0] && ismrmrd_find_group(file, selection.group, group)
-                           : ismrmrd_find_group(file, NULL, group);
+    const bool found = (!named || selection.group[0] != '\0') &&
+                       ismrmrd_find_group(file, named ? selection.group : NULL, group) > 0;
     hdf5_release(file);
     return found;
 }
@@ -49,18 +49,63 @@ static int64_t cropped_width(const IsmrmrdHeader *header) {
     return llround(fmax(1, fmin(kept, 1) * (double)encoded->size[2]));
 }
 
-static void describe(Array *array, const Ismrmrd *scan, const IsmrmrdHeader *header) {
-    const IsmrmrdSpace *encoded = &header->encoded;
-    const bool mask = scan->selection.mask;
-    const int64_t coils = mask ? 1 : scan->index.readouts[0].head.coils;
+static bool has_directions(const Prescription *prescription) {
+    for (int pair = 0; pair < PLACEMENT_AXES * PLACEMENT_AXES; pair++) {
+        const int a = pair / PLACEMENT_AXES, b = pair % PLACEMENT_AXES;
+        double product = 0;
+        for (int k = 0; k < COORDINATES; k++)
+            product += (double)prescription->direction[a][k] * prescription->direction[b][k];
+        if (!(fabs(product - (a == b)) < DIRECTION_TOLERANCE))
+            return false;
+    }
+    return true;
+}
+
+/* The stated position is that of voxel ⌊n/2⌋, where every Fourier mode has phase zero. */
+static Placement place_image(const RawData *raw, const int64_t shape[PLACEMENT_AXES]) {
+    const Prescription *prescription = &raw->index.prescription;
+    Placement placement = {.is_oriented = has_directions(prescription)};
+    bool has_origin = placement.is_oriented;
+    for (int a = 0; a < PLACEMENT_AXES; a++) {
+        placement.spacing[a] = raw->header.encoded.extent[a] / (double)raw->index.size[a];
+        has_origin &= placement.spacing[a] > 0 || shape[a] == 1;
+        for (int k = 0; k < COORDINATES && placement.is_oriented; k++)
+            placement.direction[a][k] = prescription->direction[a][k];
+    }
+    for (int k = 0; k < COORDINATES && has_origin; k++) {
+        placement.has_origin[k] = true;
+        placement.origin[k] = prescription->position[k];
+    }
+    for (int a = 0; a < PLACEMENT_AXES && has_origin; a++)
+        placement_shift(&placement, a, -floor((double)shape[a] / 2));
+    return placement;
+}
+
+static int describe(Array *array, Ismrmrd *scan) {
+    RawData *raw = &scan->raw;
+    const bool mask = raw->selection.content == CONTENT_MASK;
+    const int64_t coils = mask ? 1 : raw->index.first.coils;
+    const Element element = {ELEMENT_FLOAT, 4, !mask, false};
+    double deviation = 0;
+    if (raw->selection.content == CONTENT_KSPACE || raw->selection.content == CONTENT_NOISE)
+        TRY(noise_scans_deviation(raw, &deviation));
+    if (deviation > 0)
+        array_state_number(array, "noise-sigma", deviation);
+    if (raw->index.first.dwell > 0)
+        array_state_number(array, "dwell-time", raw->index.first.dwell);
+    if (raw->selection.content == CONTENT_NOISE) {
+        array->stored = (Stored){.rank = 2,
+                                 .shape = {coils, noise_scans_length(raw)},
+                                 .letters = "cx",
+                                 .element = element};
+        return raw->index.noise_count > 0 ? 0 : BAD_INPUT("%s: has no noise scans", array->path);
+    }
     array->stored = (Stored){.rank = 4,
-                             .shape = {coils, encoded->size[0], encoded->size[1], scan->width},
+                             .shape = {coils, raw->index.size[0], raw->index.size[1], scan->width},
                              .letters = "czyx",
-                             .element = {ELEMENT_FLOAT, 4, !mask, false}};
-    for (int a = 0; a < 3; a++)
-        array->stored.spacing[Z + a] = encoded->extent[a] / (double)encoded->size[a];
-    if (scan->index.noise_sigma > 0)
-        array_state_number(array, "noise-sigma", scan->index.noise_sigma);
+                             .element = element};
+    array->stored.placement = place_image(raw, array->stored.shape + Z);
+    return 0;
 }
 
 static int prepare_lines(Ismrmrd *scan, int64_t coils) {
@@ -77,53 +122,68 @@ static int prepare_lines(Ismrmrd *scan, int64_t coils) {
     return 0;
 }
 
-static int read_header(const Array *array, Ismrmrd *scan, IsmrmrdHeader *header) {
+static int read_header(const Array *array, hid_t file, RawData *raw) {
     char group[PATH_BYTES], *xml;
-    const char *named = scan->selection.group[0] != '\0' ? scan->selection.group : NULL;
-    if (!ismrmrd_find_group(scan->file, named, group))
+    const Selection *selection = &raw->selection;
+    const int groups =
+        ismrmrd_find_group(file, selection->group[0] != '\0' ? selection->group : NULL, group);
+    if (groups == 0)
         return BAD_INPUT("%s: holds no ISMRMRD raw data", array->name);
-    int status = ismrmrd_read_xml(array->path, scan->file, group, &xml);
+    if (groups > 1)
+        return BAD_INPUT("%s: holds %d scans; name the group of one, as in %s:%s", array->name,
+                         groups, array->path, group);
+    int status = ismrmrd_read_xml(array->path, file, group, "xml", &xml);
     if (status == 0)
-        status = ismrmrd_parse_header(array->path, xml, header);
+        status =
+            ismrmrd_parse_header(array->path, xml, PetscMax(selection->encoding, 0), &raw->header);
     free(xml);
-    return status != 0 ? status : table_open(array->path, scan->file, group, &scan->table);
+    return status != 0 ? status : table_open(array->path, file, group, &raw->table);
 }
 
 static int open_ismrmrd(Array *array, const char *role) {
     Ismrmrd *scan;
     ALLOCATE(scan, 1);
     array->state = scan;
-    if (!selection_parse(array->member, &scan->selection))
-        return BAD_INPUT("%s: after the colon may come slice=N, contrast=N, phase=N, set=N and "
-                         "repetition=N, with commas between them",
+    RawData *raw = &scan->raw;
+    raw->array = array;
+    if (!selection_parse(array->member, &raw->selection))
+        return BAD_INPUT("%s: after the colon may come slice=N, contrast=N, phase=N, set=N, "
+                         "repetition=N, average=N, user0=N to user7=N and encoding=N, with commas "
+                         "between them",
                          array->name);
-    scan->selection.mask |= role != NULL && strcmp(role, "mask") == 0;
-    if (role != NULL && !scan->selection.mask && !scan->selection.calibration &&
-        strcmp(role, "kspace") != 0)
+    if (role != NULL && raw->selection.content == CONTENT_KSPACE)
+        raw->selection.content = content_of_role(role);
+    if (raw->selection.content == CONTENTS)
         return BAD_INPUT("%s: is ISMRMRD raw data, so k-space and not %s; name a dataset, as in "
                          "%s:/dataset/NAME",
                          array->name, role, array->path);
-    IsmrmrdHeader header;
     TRY(hdf5_open_file(array->path, &scan->file));
-    TRY(read_header(array, scan, &header));
-    TRY(readouts_find(array, &scan->table, &header, &scan->selection, &scan->index));
-    scan->encoded_width = header.encoded.size[2];
-    scan->width = cropped_width(&header);
-    describe(array, scan, &header);
-    return prepare_lines(scan, array->stored.shape[C]);
+    TRY(read_header(array, scan->file, raw));
+    TRY(readouts_find(raw));
+    scan->encoded_width = raw->index.size[2];
+    scan->width = cropped_width(&raw->header);
+    TRY(describe(array, scan));
+    return raw->selection.content == CONTENT_NOISE ? 0
+                                                   : prepare_lines(scan, array->stored.shape[C]);
+}
+
+static bool holds_counts(const Ismrmrd *scan) {
+    return scan->raw.selection.content == CONTENT_MASK;
 }
 
 static int add_readout(Ismrmrd *scan, const Readout *readout, const Block *block) {
     const Acquisition *head = &readout->head;
-    const int64_t coils = scan->selection.mask ? 0 : block->count[C];
+    const int64_t coils = holds_counts(scan) ? 0 : block->count[C];
     if (coils > 0)
-        TRY(table_read_samples(&scan->table, readout->index, head));
+        TRY(table_read_samples(&scan->raw.table, readout->index, head));
     for (int64_t s = head->discard_before; s < head->samples - head->discard_after; s++) {
         const int64_t x = sample_place(head, scan->encoded_width, s);
+        if (x == scan->encoded_width)
+            continue;
         scan->counts[x]++;
         for (int64_t c = 0; c < coils; c++) {
             const float *sample =
-                scan->table.samples + 2 * ((block->start[C] + c) * head->samples + s);
+                scan->raw.table.samples + 2 * ((block->start[C] + c) * head->samples + s);
             double *sum = (double *)scan->sums + 2 * (c * scan->encoded_width + x);
             sum[0] += sample[0];
             sum[1] += sample[1];
@@ -178,25 +238,27 @@ static int read_line(Ismrmrd *scan, const Readout *first, const Readout *end, co
     memset(scan->sums, 0, block->count[C] * scan->encoded_width * sizeof *scan->sums);
     for (const Readout *readout = first; readout < end; readout++)
         TRY(add_readout(scan, readout, block));
-    for (int64_t i = 0; scan->selection.mask && i < block->count[X]; i++)
+    for (int64_t i = 0; holds_counts(scan) && i < block->count[X]; i++)
         values[i] = count_at(scan, block->start[X] + i);
     const int64_t coil_values = 2 * block->count[Z] * block->count[Y] * block->count[X];
-    for (int64_t c = 0; !scan->selection.mask && c < block->count[C]; c++)
+    for (int64_t c = 0; !holds_counts(scan) && c < block->count[C]; c++)
         finish_coil(scan, scan->sums + c * scan->encoded_width, block, values + c * coil_values);
     return 0;
 }
 
 static int read_ismrmrd(Array *array, const Block *block, double *values) {
     Ismrmrd *scan = array->state;
+    if (scan->raw.selection.content == CONTENT_NOISE)
+        return noise_scans_read(&scan->raw, block, values);
     const int components = element_components(array->stored.element);
     memset(values, 0, block_volume(block, 4) * components * sizeof *values);
-    const Readout *const last = scan->index.readouts + scan->index.count;
-    for (const Readout *first = scan->index.readouts, *end = first; first < last; first = end) {
+    const Readout *const last = scan->raw.index.readouts + scan->raw.index.count;
+    for (const Readout *first = scan->raw.index.readouts, *end = first; first < last; first = end) {
         while (end < last && end->line == first->line)
             end++;
         const int64_t z = first->line / array->stored.shape[Y] - block->start[Z];
         const int64_t y = first->line % array->stored.shape[Y] - block->start[Y];
-        if (z >= 0 && z < block->count[Z] && y >= 0 && y < block->count[Y])
+        if (first->line >= 0 && z >= 0 && z < block->count[Z] && y >= 0 && y < block->count[Y])
             TRY(read_line(scan, first, end, block,
                           values + (z * block->count[Y] + y) * block->count[X] * components));
     }
@@ -205,8 +267,11 @@ static int read_ismrmrd(Array *array, const Block *block, double *values) {
 
 static bool find(const Array *array, const char *role, char member[PATH_BYTES]) {
     const Ismrmrd *scan = array->state;
-    const bool held = strcmp(role, "mask") == 0 ||
-                      (strcmp(role, "calibration") == 0 && scan->index.has_calibration);
+    const ReadoutIndex *index = &scan->raw.index;
+    const Content content = content_of_role(role);
+    const bool held = content == CONTENT_MASK ||
+                      (content == CONTENT_CALIBRATION && index->has_calibration) ||
+                      (content == CONTENT_NOISE && index->noise_count > 0);
     return held && snprintf(member, PATH_BYTES, "%s%s%s", array->member,
                             array->member[0] != '\0' ? "," : "", role) < PATH_BYTES;
 }
@@ -217,9 +282,9 @@ static void close_ismrmrd(Array *array) {
         fftw_destroy_plan(scan->to_image);
         fftw_destroy_plan(scan->to_kspace);
     }
-    table_close(&scan->table);
+    table_close(&scan->raw.table);
     hdf5_release(scan->file);
-    free(scan->index.readouts);
+    free(scan->raw.index.readouts);
     free(scan->counts);
     free(scan->sums);
     free(scan->wide);

@@ -4,52 +4,71 @@
 #define PDMCC_IO_FORMATS_ISMRMRD_TABLE_H
 
 #include "io/formats/hdf5/input.h"
-
-enum { COUNTER_SLICE, COUNTER_CONTRAST, COUNTER_PHASE, COUNTER_SET, COUNTER_REPETITION, COUNTERS };
-extern const char *const ismrmrd_counter_names[COUNTERS];
+#include "io/formats/ismrmrd/selection.h"
 
 /* The numbers of the standard's flags, from 1. */
 enum {
     FLAG_NOISE = 19,
     FLAG_CALIBRATION = 20,
     FLAG_CALIBRATION_AND_IMAGING = 21,
-    FLAG_REVERSE = 22
+    FLAG_REVERSE = 22,
+    FLAG_PHASE_CORRECTION = 24,
+    FLAG_FIRST_COMPRESSION = 53,
+    FLAG_LAST_COMPRESSION = 56
 };
 
-typedef struct {
-    uint16_t step[2]; /* along z and y */
-    uint16_t counters[COUNTERS];
-} Encoding;
+enum { CHANNEL_MASK_WORDS = 16 };
 
 /* One readout of all coils. */
 typedef struct {
     uint64_t flags;
-    uint16_t samples, coils, discard_before, discard_after, centre, encoding_space;
+    uint16_t samples, coils, discard_before, discard_after, centre;
+    uint16_t encoding, trajectory_dimensions;
     float dwell;
-    Encoding encoding;
+    uint16_t step[2]; /* along z and y */
+    uint16_t counters[COUNTERS];
 } Acquisition;
+
+/* What the acquisitions of one image share. All zeros means not stated. */
+typedef struct {
+    uint64_t channels[CHANNEL_MASK_WORDS];
+    float position[COORDINATES];                  /* of the centre of the field of view */
+    float direction[PLACEMENT_AXES][COORDINATES]; /* of z, y and x */
+} Prescription;
+
+typedef struct {
+    Acquisition acquisition;
+    Prescription prescription;
+} AcquisitionHead;
 
 static inline bool has_flag(const Acquisition *acquisition, int flag) {
     return acquisition->flags >> (flag - 1) & 1;
 }
 
+static inline int kept_samples(const Acquisition *acquisition) {
+    return acquisition->samples - acquisition->discard_before - acquisition->discard_after;
+}
+
 typedef struct {
     const char *path;
-    hid_t dataset, head_type, samples_type, transfer;
+    hid_t dataset, head_type, samples_type, trajectory_type, transfer;
     int64_t count;
-    float *samples; /* of the acquisition last read: coil after coil, complex */
+    float *samples; /* what was last read: complex samples, coil after coil, or a trajectory */
 } AcquisitionTable;
 
-/* Whether `group` holds an XML header and a table; `group` may be NULL or the table's own name, and
- * `found` receives the group's. */
-bool ismrmrd_find_group(hid_t file, const char *group, char found[PATH_BYTES]);
+/* How many groups hold an XML header and a table, and the name of the first. Only `group` is tried,
+ * which may be the table's own name; if it is NULL, "/dataset", and failing that the root's. */
+int ismrmrd_find_group(hid_t file, const char *group, char found[PATH_BYTES]);
 /* The caller frees *xml. */
-int ismrmrd_read_xml(const char *path, hid_t file, const char *group, char **xml);
+int ismrmrd_read_xml(const char *path, hid_t file, const char *group, const char *name, char **xml);
 
 /* `table` arrives zeroed, and is closed also after a failure. */
 int table_open(const char *path, hid_t file, const char *group, AcquisitionTable *table);
 void table_close(AcquisitionTable *table);
-int table_read_heads(AcquisitionTable *table, int64_t first, int64_t count, Acquisition *heads);
+int table_read_heads(AcquisitionTable *table, int64_t first, int64_t count, AcquisitionHead *heads);
 int table_read_samples(AcquisitionTable *table, int64_t index, const Acquisition *head);
+/* *found is false unless it has `trajectory_dimensions` values for each sample. */
+int table_read_trajectory(AcquisitionTable *table, int64_t index, const Acquisition *head,
+                          bool *found);
 
 #endif
