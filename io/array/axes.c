@@ -17,6 +17,19 @@ static int placement_axis(char letter) {
     return found != NULL ? (int)(found - PLACEMENT_LETTERS) : -1;
 }
 
+void stored_name_space(Stored *stored) {
+    int axis = PLACEMENT_AXES;
+    for (int is_long = 1; is_long >= 0; is_long--)
+        for (int d = 1; d <= PLACEMENT_AXES; d++) {
+            const int s = stored->rank - d;
+            if ((s >= 0 && stored->shape[s] != 1) != is_long)
+                continue;
+            stored->placement.file_dimension[--axis] = d;
+            if (s >= 0)
+                stored->letters[s] = PLACEMENT_LETTERS[axis];
+        }
+}
+
 static double spacing_of(const Stored *stored, int s) {
     const int axis = placement_axis(stored->letters[s]);
     if (isfinite(stored->spacing[s]) && stored->spacing[s] > 0)

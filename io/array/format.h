@@ -93,6 +93,9 @@ extern const ArrayFormat npy_format, cfl_format, hdf5_format, matlab_format, png
 int array_resolve_spec(Array *array);
 /* Checks array->stored and derives array->info from it. */
 int array_present(Array *array);
+/* For BART and NIfTI, whose three fastest axes are spatial: of those longer than 1, the fastest is
+ * x and the next y, so that a slice may lie in any two. Sets their letters and file_dimension. */
+void stored_name_space(Stored *stored);
 /* For array_number. `key` must outlive the array. */
 void array_state_number(Array *array, const char *key, double value);
 /* The size of the stored values; refuses a shape that is empty or absurd. */

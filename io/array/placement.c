@@ -53,6 +53,48 @@ Placement placement_permuted(const Placement *placement, const int from[PLACEMEN
     return permuted;
 }
 
+enum { KEY_ORIGIN = PLACEMENT_AXES, KEY_FRAME, KEY_DIMENSIONS };
+const char *const placement_keys[PLACEMENT_KEYS] = {"lps_direction_z", "lps_direction_y",
+                                                    "lps_direction_x", "lps_origin",
+                                                    "nifti_frame",     "file_dimensions"};
+
+int placement_get(const Placement *placement, int key, double values[COORDINATES]) {
+    bool known = false;
+    for (int k = 0; k < COORDINATES; k++)
+        if (key < KEY_ORIGIN) {
+            values[k] = placement->direction[key][k];
+            known = placement->is_oriented;
+        } else if (key == KEY_ORIGIN) {
+            values[k] = placement->has_origin[k] ? placement->origin[k] : NAN;
+            known |= placement->has_origin[k];
+        } else {
+            values[k] = key == KEY_FRAME ? placement->frame : placement->file_dimension[k];
+            known |= values[k] != 0;
+        }
+    return !known ? 0 : key == KEY_FRAME ? 1 : COORDINATES;
+}
+
+bool placement_set(Placement *placement, int key, const double *values, int count) {
+    if (count != (key == KEY_FRAME ? 1 : COORDINATES))
+        return false;
+    if (key < KEY_ORIGIN) {
+        const double spacing = placement->spacing[key];
+        placement->is_oriented = placement_set_step(placement, key, values);
+        placement->spacing[key] = spacing;
+        return placement->is_oriented;
+    }
+    for (int k = 0; k < count; k++)
+        if (key == KEY_ORIGIN) {
+            placement->has_origin[k] = !isnan(values[k]);
+            placement->origin[k] = isnan(values[k]) ? 0 : values[k];
+        } else if (fabs(values[k]) <= INT16_MAX) {
+            *(key == KEY_FRAME ? &placement->frame : &placement->file_dimension[k]) = (int)values[k];
+        } else {
+            return false;
+        }
+    return true;
+}
+
 double invert_3x3(double matrix[3][3], double inverse[3][3]) {
     double determinant = 0;
     for (int i = 0; i < 3; i++)

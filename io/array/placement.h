@@ -11,7 +11,7 @@
 #include <stdint.h>
 
 #define PLACEMENT_LETTERS "zyx"
-enum { PLACEMENT_AXES = 3, COORDINATES = 3 };
+enum { PLACEMENT_AXES = 3, COORDINATES = 3, FRAME_UNSTATED = -1 };
 
 typedef struct {
     double spacing[PLACEMENT_AXES]; /* 0 where it is not known */
@@ -19,7 +19,9 @@ typedef struct {
     double direction[PLACEMENT_AXES][COORDINATES]; /* unit vectors, if is_oriented */
     bool has_origin[COORDINATES];
     double origin[COORDINATES];
-    int frame; /* NIfTI's code for whose coordinates these are (1 the scanner's, 4 MNI), or 0 */
+    /* NIfTI's code for whose coordinates these are (1 the scanner's, 4 MNI), FRAME_UNSTATED for
+     * a NIfTI file without one, and 0 for other formats. */
+    int frame;
     /* Which of the three spatial dimensions of a BART or NIfTI file each axis lies in, from 1 for
      * the fastest; all 0 for x, y, z in that order. Exports to those formats restore it. */
     int file_dimension[PLACEMENT_AXES];
@@ -42,6 +44,14 @@ Placement placement_permuted(const Placement *placement, const int from[PLACEMEN
 bool placement_is_sound(const Placement *placement);
 /* The directions nearest to those of x, y and z, as "LPS" or "RAS"; returns `code`. */
 const char *placement_code(const Placement *placement, char code[PLACEMENT_AXES + 1]);
+
+/* All but the spacing as named lists of numbers, for formats that have room for such. */
+enum { PLACEMENT_KEYS = 6 };
+extern const char *const placement_keys[PLACEMENT_KEYS];
+/* The length of the list, or 0 if it is not known. */
+int placement_get(const Placement *placement, int key, double values[COORDINATES]);
+/* False if the list is not one that placement_get could give. */
+bool placement_set(Placement *placement, int key, const double *values, int count);
 
 /* The inverse of a 3×3 matrix; returns the determinant. */
 double invert_3x3(double matrix[3][3], double inverse[3][3]);

@@ -1,6 +1,7 @@
 #include "io/render/picture.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 int64_t image_width(const ArrayInfo *info) {
     return info->rank >= 1 ? info->shape[info->rank - 1] : 1;
@@ -15,6 +16,32 @@ int64_t image_planes(const ArrayInfo *info) {
     for (int a = 0; a < info->rank - 2; a++)
         planes *= info->shape[a];
     return planes;
+}
+
+/* The first of three axes may be coils or frames. */
+static int spatial_axes(const ArrayInfo *info) {
+    int count = PetscMin(info->rank, PLACEMENT_AXES);
+    while (count > 2 && info->axes[0] != '\0' && strchr("ctm", info->axes[info->rank - count]))
+        count--;
+    return count;
+}
+
+/* The source's dimensions serve only if they keep the order of the values. */
+int image_file_dimension(const ArrayInfo *info, int axis) {
+    const int *d = info->placement.file_dimension, count = spatial_axes(info);
+    int used = 0;
+    for (int a = 0; a < PLACEMENT_AXES; a++)
+        used |= d[a] >= 1 && d[a] <= PLACEMENT_AXES ? 1 << (d[a] - 1) : 0;
+    const bool serve = used == 7 && (count < 2 || d[2] < d[1]) && (count < 3 || d[1] < d[0]);
+    return serve ? d[axis] - 1 : PLACEMENT_AXES - 1 - axis;
+}
+
+int image_file_shape(const ArrayInfo *info, int64_t sizes[PLACEMENT_AXES]) {
+    const int count = spatial_axes(info);
+    for (int i = 0; i < PLACEMENT_AXES; i++)
+        sizes[image_file_dimension(info, PLACEMENT_AXES - 1 - i)] =
+            i < count ? info->shape[info->rank - 1 - i] : 1;
+    return count;
 }
 
 int64_t image_band_rows(const ArrayInfo *info) {

@@ -8,7 +8,9 @@
 enum { BAND_PIXELS = 1 << 20 };
 
 typedef struct {
-    ArrayInfo info;          /* planes × height × width, where the planes may be several axes */
+    /* Planes × height × width, where the planes may be several axes. The x of its placement is the
+     * last axis, and y the one before, whatever their letters. */
+    ArrayInfo info;
     bool is_labels;          /* the values are 0, 1 and 2 */
     double black, white;     /* the window of a format with grey levels */
     const char *placed_like; /* optional: a NIfTI file whose position in space it shares */
@@ -22,6 +24,11 @@ typedef struct {
 int64_t image_width(const ArrayInfo *info);
 int64_t image_height(const ArrayInfo *info);
 int64_t image_planes(const ArrayInfo *info);
+/* The sizes of the three spatial dimensions of a BART or NIfTI file, fastest first, as the image's
+ * own source had them. Returns how many of the image's last axes they hold. */
+int image_file_shape(const ArrayInfo *info, int64_t sizes[PLACEMENT_AXES]);
+/* The dimension, from 0, that image_file_shape gives to an axis of the placement. */
+int image_file_dimension(const ArrayInfo *info, int axis);
 /* How many rows make a band. */
 int64_t image_band_rows(const ArrayInfo *info);
 

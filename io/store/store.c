@@ -272,17 +272,17 @@ int store_read(Store *store, const char *name, const StoreBlock *block, void *va
 }
 
 static int set_attribute(Store *store, const char *name, const char *key, hid_t type,
-                         const void *value) {
+                         const void *values, hsize_t count) {
     const hid_t object = store_has(store, name) ? H5Oopen(store->file, name, H5P_DEFAULT)
                                                 : H5Gcreate2(store->file, name, store->links,
                                                              H5P_DEFAULT, H5P_DEFAULT);
     if (H5Aexists(object, key) > 0)
         H5Adelete(object, key);
-    const hid_t scalar = H5Screate(H5S_SCALAR);
-    const hid_t attribute = H5Acreate2(object, key, type, scalar, H5P_DEFAULT, H5P_DEFAULT);
-    const herr_t status = H5Awrite(attribute, type, value);
+    const hid_t space = count == 1 ? H5Screate(H5S_SCALAR) : H5Screate_simple(1, &count, NULL);
+    const hid_t attribute = H5Acreate2(object, key, type, space, H5P_DEFAULT, H5P_DEFAULT);
+    const herr_t status = H5Awrite(attribute, type, values);
     H5Aclose(attribute);
-    H5Sclose(scalar);
+    H5Sclose(space);
     H5Oclose(object);
     store->lost_attribute |= status < 0;
     return 0;
@@ -290,15 +290,20 @@ static int set_attribute(Store *store, const char *name, const char *key, hid_t 
 
 int store_set_number(Store *store, const char *object, const char *key, double value) {
     TRY(MPI_Bcast(&value, 1, MPI_DOUBLE, 0, store->comm)); /* any rank may be the one to write it */
-    return set_attribute(store, object, key, H5T_NATIVE_DOUBLE, &value);
+    return set_attribute(store, object, key, H5T_NATIVE_DOUBLE, &value, 1);
+}
+
+int store_set_numbers(Store *store, const char *object, const char *key, const double *values,
+                      int count) {
+    return set_attribute(store, object, key, H5T_NATIVE_DOUBLE, values, count);
 }
 
 int store_set_integer(Store *store, const char *object, const char *key, int64_t value) {
-    return set_attribute(store, object, key, H5T_NATIVE_INT64, &value);
+    return set_attribute(store, object, key, H5T_NATIVE_INT64, &value, 1);
 }
 
 int store_set_text(Store *store, const char *object, const char *key, const char *text) {
-    return set_attribute(store, object, key, store->text, &text);
+    return set_attribute(store, object, key, store->text, &text, 1);
 }
 
 /* False unless the attribute is one value that converts to `type`. */

@@ -37,6 +37,8 @@ bool store_has(Store *store, const char *name);
 
 /* Attributes of a dataset or group ("/" for the root), which is created if need be. */
 int store_set_number(Store *store, const char *object, const char *key, double value);
+int store_set_numbers(Store *store, const char *object, const char *key, const double *values,
+                      int count);
 int store_set_integer(Store *store, const char *object, const char *key, int64_t value);
 int store_set_text(Store *store, const char *object, const char *key, const char *text);
 /* False if it is absent. */

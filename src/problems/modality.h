@@ -5,6 +5,7 @@
 
 #include "base/options.h"
 #include "decomp/grid/grid.h"
+#include "io/array/array.h"
 #include "io/store/store.h"
 #include "solver/structure.h"
 
@@ -14,6 +15,8 @@ typedef struct {
     PdmccProblem problem;
     char alpha_reason[200]; /* unless --alpha gave it */
     char description[200];  /* for the banner: "230x180 complex, 8 coils, 12.4 % sampled" */
+    Placement placement;     /* of the axes z, y and x of /image; the grid has the spacing */
+    char units[UNITS_BYTES]; /* of its values, or "" */
 
     /* Fields go to files through the grid, or if that is NULL through the two callbacks. */
     Grid *grid;

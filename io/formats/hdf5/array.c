@@ -169,6 +169,12 @@ static int open_hdf5(Array *array, const char *role) {
         return BAD_INPUT("%s: %s does not hold real or complex numbers", array->path,
                          array->member);
     read_axes(hdf5->dataset, &array->stored);
+    for (int key = 0; key < PLACEMENT_KEYS; key++) {
+        double values[COORDINATES];
+        const int count = hdf5_numbers(hdf5->dataset, placement_keys[key], values, COORDINATES);
+        if (count > 0 && !placement_set(&array->stored.placement, key, values, count))
+            return BAD_INPUT("%s: its attribute %s is damaged", array->name, placement_keys[key]);
+    }
     return inspect_storage(array, hdf5);
 }
 

@@ -2,6 +2,7 @@
 #include "cli/run/result.h"
 
 #include "io/store/grid_field.h"
+#include "io/store/placement.h"
 #include "solver/state.h"
 
 #include <math.h>
@@ -77,6 +78,9 @@ static int fill_result(Store *store, const Run *run, const char *path, bool alon
     if (more_to_come)
         TRY(store_set_text(store, "/", "status", stop_name(PDMCC_RUNNING)));
     TRY(write_field(instance, store, "/image", FIELD_PRIMAL, image));
+    TRY(placement_write(store, "/image", &instance->placement));
+    if (instance->units[0] != '\0')
+        TRY(store_set_text(store, "/image", "units", instance->units));
     TRY(write_state(store, run, alone));
     TRY(history_write(store, &run->history, option_given(run->options, "reference-solution")));
     if (instance->save != NULL)

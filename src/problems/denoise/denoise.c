@@ -6,6 +6,7 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* α over the noise's deviation, for a real 2D image; near the best PSNR on photographs. */
 static const double ALPHA_PER_NOISE = 0.65;
@@ -68,6 +69,8 @@ static int load_from(MPI_Comm comm, const Options *options, Array **image, Insta
     GridSpec spec;
     TRY(open_image(comm, options, image, &spec));
     TRY(grid_create(comm, &spec, &instance->grid));
+    instance->placement = array_info(*image)->placement;
+    memcpy(instance->units, array_info(*image)->units, sizeof instance->units);
     problem->space = &instance->grid->space;
     TRY(denoising_create(1, problem));
     denoising_adopt_space(problem);
