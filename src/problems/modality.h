@@ -7,6 +7,7 @@
 #include "decomp/grid/grid.h"
 #include "io/array/array.h"
 #include "io/store/store.h"
+#include "problems/fit.h"
 #include "solver/structure.h"
 
 /* One loaded problem. Callbacks are collective and get problem.context. */
@@ -26,6 +27,10 @@ typedef struct {
      * taking that state back before a resume. */
     int (*save)(void *context, Store *store);
     int (*restore)(void *context, Store *store);
+    /* `load` sets the noise, the limit and the causes, or else this optional call does, with the
+     * misfit, after each solve. */
+    Fit fit;
+    int (*measure_fit)(void *context, Vec image, Fit *fit);
     /* Optional: --alpha has moved on to its next value. */
     void (*set_alpha)(void *context, double alpha);
     void (*destroy)(void *context); /* the grid too; also called after a failed load */

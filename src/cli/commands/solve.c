@@ -101,10 +101,21 @@ static int iterate(Run *run) {
     }
 }
 
+static int judge_fit(Run *run) {
+    Instance *instance = &run->instance;
+    Vec image;
+    TRY(pdmcc_image(run->solver, &image));
+    TRY(fit_judge(&instance->problem, instance->measure_fit, image, &run->info, &instance->fit));
+    fit_report(run->comm, &instance->fit, instance->problem.alpha);
+    return 0;
+}
+
 static int solve_present_alpha(Run *run) {
+    run->instance.fit.misfit = NAN; /* which keeps it out of checkpoints */
     print_table_head(run);
     TRY(iterate(run));
     print_summary(run);
+    TRY(judge_fit(run));
     if (run->alpha_count > 1 && run_is_done(run)) {
         char path[PATH_MAX];
         name_for_alpha(run, run->alpha_index, path);

@@ -74,6 +74,8 @@ static int fill_result(Store *store, const Run *run, const char *path, bool alon
     TRY(pdmcc_image(run->solver, &image));
     TRY(provenance_write(store, path, run->options, &run->fingerprints));
     TRY(write_outcome(store, run));
+    if (!isnan(instance->fit.misfit))
+        TRY(fit_write(store, &instance->fit));
     TRY(store_set_integer(store, "/state", "stop", run->info.stop));
     if (more_to_come)
         TRY(store_set_text(store, "/", "status", stop_name(PDMCC_RUNNING)));

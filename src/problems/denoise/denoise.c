@@ -64,6 +64,21 @@ static int choose_alpha(Instance *instance) {
     return 0;
 }
 
+/* The estimate misses noise that is smooth, so the limit leaves room for that too. */
+static int expect_fit(Instance *instance) {
+    const double most_noise = 3, most_signal = 0.1;
+    const Space *space = instance->problem.space;
+    Vec image = instance->problem.structure->target;
+    double deviation, spread = 0;
+    TRY(estimate_image_noise(instance->grid, image, &deviation));
+    TRY(fit_spread(space, image, &spread));
+    const double noise = deviation * deviation * (double)space->total_nodes * space->components / 2;
+    instance->fit = (Fit){.noise = noise,
+                          .limit = most_noise * noise + most_signal * spread,
+                          .causes = "--alpha, which removes more than noise"};
+    return 0;
+}
+
 static int load_from(MPI_Comm comm, const Options *options, Array **image, Instance *instance) {
     PdmccProblem *problem = &instance->problem;
     GridSpec spec;
@@ -75,6 +90,7 @@ static int load_from(MPI_Comm comm, const Options *options, Array **image, Insta
     TRY(denoising_create(1, problem));
     denoising_adopt_space(problem);
     TRY(grid_field_load(*image, instance->grid, problem->structure->target));
+    TRY(expect_fit(instance));
     char planes[32] = "";
     if (spec.dimension == 3)
         snprintf(planes, sizeof planes, "%lldx", (long long)spec.size[AXIS_Z]);
