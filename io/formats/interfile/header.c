@@ -3,7 +3,9 @@
 #include "io/array/text.h"
 
 #include <ctype.h>
+#include <inttypes.h>
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -22,17 +24,26 @@ static bool matches(const char *text, const char *text_ends, const char *spellin
     }
 }
 
-bool interfile_is(const char *text, const char *spellings) {
+static bool matches_any(const char *text, const char *text_ends, const char *spellings) {
     for (const char *at = spellings; at != NULL; at = strchr(at, '|') ? strchr(at, '|') + 1 : NULL)
-        if (matches(text, "", at))
+        if (matches(text, text_ends, at))
             return true;
     return false;
 }
 
-bool interfile_lists(const char *list, const char *item) {
+bool interfile_is(const char *text, const char *spellings) {
+    return matches_any(text, "", spellings);
+}
+
+const char *interfile_indexed(char key[INTERFILE_KEY_BYTES], const char *stem, int index) {
+    snprintf(key, INTERFILE_KEY_BYTES, "%s [%d]", stem, index);
+    return key;
+}
+
+bool interfile_lists(const char *list, const char *spellings) {
     for (const char *at = list; *at != '\0'; at += strcspn(at, "{},")) {
         at += strspn(at, "{},");
-        if (matches(at, "{},", item))
+        if (matches_any(at, "{},", spellings))
             return true;
     }
     return false;
@@ -65,8 +76,10 @@ int interfile_parse(const char *path, InterfileHeader *header) {
     TRY(text_load(path, &header->text));
     join_continued_lines(header->text);
     char *rest = header->text;
-    int number = 1;
+    int number = 1, analyze_comment = -1;
     for (char *line = text_next_line(&rest); line != NULL; line = text_next_line(&rest), number++) {
+        if (interfile_is(line, ";value for Analyze"))
+            analyze_comment = number;
         drop_comment(line);
         char *mark = strstr(line, ":=");
         if (mark == NULL && header->count > 0 && strchr(line, '=') != NULL)
@@ -82,12 +95,20 @@ int interfile_parse(const char *path, InterfileHeader *header) {
             return BAD_INPUT("%s: has more than %d keys", path, INTERFILE_MAX_LINES);
         header->entries[header->count].key = text_trim(line);
         header->entries[header->count].value = text_trim(mark + 2);
+        header->entries[header->count].for_analyze = number == analyze_comment + 1;
         header->entries[header->count++].line = number;
     }
     return header->count > 0 ? 0 : BAD_INPUT("%s: is not Interfile: it has no key := value", path);
 }
 
-/* The entry of a key, or -1. */
+int interfile_find(const InterfileHeader *header, const char *key) {
+    for (int i = 0; i < header->count; i++)
+        if (header->entries[i].value[0] != '\0' && interfile_is(header->entries[i].key, key))
+            return i;
+    return -1;
+}
+
+/* The entry of a key, or -1, unless its entries disagree. */
 static int find(const InterfileHeader *header, const char *key, int *found) {
     *found = -1;
     for (int i = 0; i < header->count; i++) {
@@ -162,5 +183,39 @@ int interfile_count(const InterfileHeader *header, const char *key, int64_t *val
         number > 0x1p48 || number != floor(number))
         return refuse_value(header, entry, "a whole number from 0 to 2^48");
     *value = (int64_t)number;
+    return 0;
+}
+
+int interfile_required_count(const InterfileHeader *header, const char *key, int64_t *value) {
+    *value = 0;
+    TRY(interfile_count(header, key, value));
+    return *value > 0 ? 0 : BAD_INPUT("%s: \"%s\" is missing or 0", header->path, key);
+}
+
+int interfile_length(const InterfileHeader *header, const char *key, double *length) {
+    TRY(interfile_real(header, key, length));
+    const int entry = interfile_find(header, key);
+    return entry < 0 || *length >= 0 ? 0 : refuse_value(header, entry, "0 or more");
+}
+
+int interfile_refuse_several(const InterfileHeader *header, const char *key, const char *what) {
+    int64_t count = 1;
+    TRY(interfile_count(header, key, &count));
+    if (count <= 1)
+        return 0;
+    return BAD_INPUT("%s: holds %" PRId64 " %s (\"%s\"), which is not supported; extract or sum "
+                     "them",
+                     header->path, count, what, header->entries[interfile_find(header, key)].key);
+}
+
+int interfile_refuse_other(const InterfileHeader *header, const char *key, const char *accepted,
+                           const char *reason) {
+    for (int i = 0; i < header->count; i++) {
+        const char *value = header->entries[i].value;
+        if (value[0] != '\0' && interfile_is(header->entries[i].key, key) &&
+            (accepted == NULL || !interfile_is(value, accepted)))
+            return BAD_INPUT("%s: line %d: \"%s\" is \"%.80s\": %s", header->path,
+                             header->entries[i].line, header->entries[i].key, value, reason);
+    }
     return 0;
 }

@@ -5,11 +5,17 @@
 #include "io/formats/interfile/geometry.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
-enum { BLOCK_BYTES = 2048 };
+#define DIRECT_PLANES "segment0"
+
+enum { BLOCK_BYTES = 2048, MOST_DATA_SETS = 16 };
+/* Two keys may give one number with different digits. */
+static const double SAME_NUMBER = 1e-4;
 
 static bool recognise(const Head *head) {
     char text[2 * HEAD_BYTES + 1];
@@ -47,12 +53,11 @@ static int find_data_file(const InterfileHeader *header, Array *array) {
 
 /* The defaults are the standard's. */
 static int parse_element(const InterfileHeader *header, Element *element) {
-    const char *format = NULL, *order = "BIGENDIAN", *compression = "none";
+    const char *format = NULL, *order = "BIGENDIAN";
     TRY(interfile_text(header, "number format", &format));
     TRY(interfile_text(header, "imagedata byte order", &order));
-    TRY(interfile_text(header, "compression|data compression", &compression));
-    if (!interfile_is(compression, "none|off"))
-        return BAD_INPUT("%s: its data are compressed, which is not supported", header->path);
+    TRY(interfile_refuse_other(header, "compression|data compression|data encode", "none|off",
+                               "compressed or encoded data are not supported"));
     if (!interfile_is(order, "BIGENDIAN|LITTLEENDIAN"))
         return BAD_INPUT("%s: the byte order \"%.80s\" is neither LITTLEENDIAN nor BIGENDIAN",
                          header->path, order);
@@ -75,55 +80,164 @@ static int parse_element(const InterfileHeader *header, Element *element) {
     return 0;
 }
 
-static int parse_layout(const InterfileHeader *header, RawLayout *layout) {
-    int64_t blocks = 0;
-    TRY(interfile_count(header, "data starting block", &blocks));
-    layout->offset = blocks * BLOCK_BYTES;
-    TRY(interfile_count(header, "data offset in bytes|data offset in bytes [1]", &layout->offset));
-    double factors[INTERFILE_MAX_LIST] = {1};
-    int count = 1;
-    TRY(interfile_list(header, "image scaling factor|image scaling factor [1]", factors, &count));
-    for (int i = 0; i < count; i++)
-        if (factors[i] != factors[0] || factors[i] == 0)
-            return BAD_INPUT("%s: the \"image scaling factor\" is 0 or differs between planes, "
-                             "which is not supported",
-                             header->path);
-    layout->slope = factors[0];
+/* Headers that describe something else than an array of values. */
+static int refuse_other_contents(const InterfileHeader *header) {
+    const char *format = "", *name_space = "", *study = "";
+    TRY(interfile_text(header, "data format", &format));
+    TRY(interfile_text(header, "SMS-MI header name space", &name_space));
+    TRY(interfile_text(header, "type of data", &study));
+    if (interfile_is(format, "coincidence list|list mode|list-mode") ||
+        interfile_is(name_space, "PETLINK bin address") ||
+        interfile_has(header, "LM event and tag words format (bits)|total listmode word counts"))
+        return BAD_INPUT("%s: holds list-mode events, which are not supported; bin them into a "
+                         "sinogram first (STIR's lm_to_projdata)",
+                         header->path);
+    if (interfile_is(study, "curve"))
+        return interfile_refuse_other(header, "type of data", NULL, "curves are not read");
+    TRY(interfile_refuse_other(header, "number of normalization components", NULL,
+                               "expand the components into a sinogram of factors first"));
+    return interfile_has(header, "matrix size [1]")
+               ? 0
+               : interfile_refuse_other(header, "data set [1]", NULL,
+                                        "this is a main header; give the header that it names");
+}
+
+/* Several dialects each have a key for one number. Those that differ from `neutral` must agree. */
+static int merge_number(const InterfileHeader *header, const char *key, double neutral,
+                        double *merged) {
+    double values[INTERFILE_MAX_LIST];
+    int count = 0;
+    TRY(interfile_list(header, key, values, &count));
+    for (int i = 0; i < count; i++) {
+        if (values[i] != values[0])
+            return interfile_refuse_other(header, key, NULL, "it must not differ between planes");
+        if (values[i] == neutral)
+            continue;
+        if (*merged != neutral && fabs(values[i] - *merged) > SAME_NUMBER * fabs(*merged))
+            return interfile_refuse_other(header, key, NULL, "another key contradicts it");
+        if (values[i] == 0)
+            return interfile_refuse_other(header, key, NULL, "a scale must not be 0");
+        *merged = *merged != neutral ? *merged : values[i];
+    }
     return 0;
 }
 
-static int open_described(const InterfileHeader *header, Array *array, const char *role) {
-    Stored *stored = &array->stored;
-    Surroundings around = {0};
-    RawLayout layout = {0};
-    TRY(find_data_file(header, array));
-    TRY(parse_element(header, &stored->element));
-    TRY(parse_layout(header, &layout));
-    TRY(interfile_geometry(header, array, &around));
-    if (role != NULL && strcmp(role, "sinogram") == 0 && stored->letters[2] != 'b')
-        return BAD_INPUT("%s: is an image, not a sinogram; `pdmcc denoise` takes images",
-                         array->name);
-    if (around.before + around.after > 0x1p48)
-        return BAD_INPUT("%s: the header claims %.3g values", array->name,
-                         around.before + around.after);
-    layout.offset += (int64_t)around.before * stored->element.bytes;
-    int64_t surplus;
-    TRY(raw_open(array, layout, &surplus));
-    surplus -= (int64_t)around.after * stored->element.bytes;
+/* "quantification units" is a scale if it is a number, and else names the units. MedCon writes an
+ * approximate scale there, beside its own slope and intercept. */
+static int parse_scale(const InterfileHeader *header, int data_set, Stored *stored) {
+    static const char *const slopes[] = {"image scaling factor", "NUD/rescale slope",
+                                         "data rescale slope", "image slope"};
+    static const char *const intercepts[] = {"NUD/rescale intercept", "data rescale offset",
+                                             "image intercept"};
+    char key[INTERFILE_KEY_BYTES], *end;
+    const char *units = "";
+    stored->scale = 1;
+    TRY(merge_number(header, interfile_indexed(key, slopes[0], data_set), 1, &stored->scale));
+    for (size_t i = 0; i < sizeof slopes / sizeof *slopes; i++)
+        TRY(merge_number(header, slopes[i], 1, &stored->scale));
+    for (size_t i = 0; i < sizeof intercepts / sizeof *intercepts; i++)
+        TRY(merge_number(header, intercepts[i], 0, &stored->offset));
+    TRY(interfile_text(header, "quantification units", &units));
+    (void)strtod(units, &end);
+    if (*units != '\0' && end[strspn(end, "0123456789,eE+-")] == '\0') {
+        if (!interfile_has(header, "NUD/rescale slope"))
+            TRY(merge_number(header, "quantification units", 1, &stored->scale));
+        units = "";
+    }
+    if (*units == '\0')
+        TRY(interfile_text(header, "units", &units));
+    snprintf(stored->units, sizeof stored->units, "%s", units);
+    return 0;
+}
+
+/* A Siemens file may hold prompts and randoms, one after the other. They count from 1. */
+typedef struct {
+    int count, chosen;
+} DataSets;
+
+/* `wanted` is a "scan data type description", or "" for the prompts, or else the first. */
+static int choose_data_set(const InterfileHeader *header, const char *wanted, Array *array,
+                           DataSets *sets) {
+    int64_t count = 1;
+    TRY(interfile_count(header, "number of scan data types", &count));
+    *sets = (DataSets){(int)PetscMax(1, PetscMin(count, MOST_DATA_SETS)), *wanted == '\0'};
+    for (int i = sets->count; i > 0; i--) {
+        char key[INTERFILE_KEY_BYTES];
+        const char *name = "";
+        TRY(interfile_text(header, interfile_indexed(key, "scan data type description", i), &name));
+        if (interfile_is(name, *wanted != '\0' ? wanted : "prompts"))
+            sets->chosen = i;
+        else if (interfile_is(name, "randoms") && *wanted == '\0' && sets->count > 1)
+            array_state_number(array, "holds-randoms", 1);
+    }
+    if (sets->chosen > 0)
+        return 0;
+    return BAD_INPUT("%s: only :segment0, a \"scan data type description\" of the header, or both "
+                     "as in :segment0,randoms may follow its name",
+                     array->name);
+}
+
+/* Without an offset of its own, a data set follows the one before. */
+static int find_offset(const InterfileHeader *header, int data_set, double set_bytes,
+                       double *offset) {
+    int64_t blocks = 0, bytes = -1;
+    TRY(interfile_count(header, "data starting block", &blocks));
+    TRY(interfile_count(header, "data offset in bytes|data offset in bytes [1]", &bytes));
+    *offset = (double)(bytes >= 0 ? bytes : blocks * BLOCK_BYTES);
+    for (int i = 2; i <= data_set; i++) {
+        char key[INTERFILE_KEY_BYTES];
+        bytes = -1;
+        TRY(interfile_count(header, interfile_indexed(key, "data offset in bytes", i), &bytes));
+        *offset = bytes >= 0 ? (double)bytes : *offset + set_bytes;
+    }
+    return 0;
+}
+
+static int open_values(const InterfileHeader *header, const Selection *selection, DataSets sets,
+                       Array *array) {
+    const double size = array->stored.element.bytes;
+    const double around = size * (selection->before + selection->after);
+    int64_t bytes, surplus;
+    double offset;
+    TRY(stored_bytes(array, &bytes));
+    TRY(find_offset(header, sets.chosen, (double)bytes + around, &offset));
+    if (offset + around > 0x1p52)
+        return BAD_INPUT("%s: the header claims %.3g bytes", array->name, offset + around);
+    TRY(raw_open(array, (RawLayout){.offset = (int64_t)(offset + size * selection->before)},
+                 &surplus));
+    surplus -= (int64_t)(size * selection->after);
     if (surplus < 0)
         return BAD_INPUT("%s: is truncated: its last segments are missing", array->data_path);
-    if (!header->ended)
+    if (!header->ended && !interfile_is_siemens(header)) /* whose images never have that line */
         array_warn(array, "has no line !END OF INTERFILE, so some of it may be missing");
-    else if (surplus > 0)
+    else if (surplus > 0 && sets.chosen == sets.count)
         array_warn(array, "%s has %" PRId64 " bytes more than the header accounts for",
                    array->data_path, surplus);
     return 0;
 }
 
-static int open_interfile(Array *array, const char *role) {
-    if (array->member[0] != '\0' && !interfile_is(array->member, "segment0"))
-        return BAD_INPUT("%s: only :segment0 may follow the name of an Interfile header",
+static int open_described(const InterfileHeader *header, Array *array, const char *role) {
+    Selection selection = {.role = role};
+    const char *wanted = array->member;
+    if (strncasecmp(wanted, DIRECT_PLANES, strlen(DIRECT_PLANES)) == 0) {
+        selection.direct_planes_only = true;
+        wanted += strlen(DIRECT_PLANES);
+        wanted += *wanted == ',';
+    }
+    DataSets sets;
+    TRY(refuse_other_contents(header));
+    TRY(find_data_file(header, array));
+    TRY(parse_element(header, &array->stored.element));
+    TRY(choose_data_set(header, wanted, array, &sets));
+    TRY(parse_scale(header, sets.chosen, &array->stored));
+    TRY(interfile_geometry(header, array, &selection));
+    if (role != NULL && strcmp(role, "sinogram") == 0 && array->stored.letters[2] != 'b')
+        return BAD_INPUT("%s: is an image, not a sinogram; `pdmcc denoise` takes images",
                          array->name);
+    return open_values(header, &selection, sets, array);
+}
+
+static int open_interfile(Array *array, const char *role) {
     InterfileHeader *header = calloc(1, sizeof *header);
     if (header == NULL)
         return FAILURE("out of memory");
