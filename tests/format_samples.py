@@ -78,8 +78,13 @@ def numbers(*shape, dtype="f8", seed=0):
     return (values[0] + 1j * values[1] if dtype.kind == "c" else values[0]).astype(dtype)
 
 
-def png_file(width, height, rows, interlaced=False):
+PNG_CALIBRATION = b"dose\0" + struct.pack(">iiBB", 0, 255, 0, 2) + b"Gy\0-1\x00510"
+EXIF_TURNED = b"MM\0*\0\0\0\x08\0\1" + struct.pack(">HHIHHI", 0x112, 3, 1, 6, 0, 0)
+
+
+def png_file(width, height, rows, interlaced=False, chunks={}):
     chunks = [b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 0, 0, 0, interlaced),
+              *(name + content for name, content in chunks.items()),
               b"IDAT" + zlib.compress(rows), b"IEND"]
     return b"\x89PNG\r\n\x1a\n" + b"".join(
         struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)

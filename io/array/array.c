@@ -23,8 +23,11 @@ static int create(MPI_Comm comm, const char *spec, Array **array) {
     return 0;
 }
 
-static int open_here(MPI_Comm comm, const char *spec, const char *role, Array **array) {
+int array_open_alone(MPI_Comm comm, const char *spec, const char *role, bool silent,
+                     Array **array) {
     TRY(create(comm, spec, array));
+    (*array)->silent = silent;
+    (*array)->role = role;
     TRY(array_resolve_spec(*array));
     (*array)->info.format = (*array)->format->name;
     TRY((*array)->format->open(*array, role));
@@ -32,7 +35,7 @@ static int open_here(MPI_Comm comm, const char *spec, const char *role, Array **
 }
 
 int array_open(MPI_Comm comm, const char *spec, const char *role, Array **array) {
-    return agree(comm, open_here(comm, spec, role, array));
+    return agree(comm, array_open_alone(comm, spec, role, false, array));
 }
 
 int array_open_companion(const Array *array, const char *role, Array **companion) {
@@ -47,6 +50,8 @@ int array_open_companion(const Array *array, const char *role, Array **companion
 void array_close(Array *array) {
     if (array != NULL && array->state != NULL)
         array->format->close(array);
+    if (array != NULL)
+        files_release(&array->sources);
     free(array);
 }
 
@@ -76,20 +81,27 @@ bool array_text(const Array *array, const char *key, char *text, size_t capacity
     return array->format->text != NULL && array->format->text(array, key, text, capacity);
 }
 
-int array_source_files(const char *spec, char paths[ARRAY_MAX_FILES][PATH_MAX]) {
+int array_add_source(Array *array, const char *path) {
+    return files_add(&array->sources, path);
+}
+
+Files array_source_files(const char *spec) {
     Array *array = NULL;
-    int count = 0;
+    Files files = {0};
     if (create(MPI_COMM_SELF, spec, &array) == 0) {
         array->silent = true;
         if (array_resolve_spec(array) == 0 && array->format->has_data_file)
             (void)array->format->open(array, NULL);
-        const char *const files[ARRAY_MAX_FILES] = {array->path, array->data_path};
-        for (int i = 0; i < ARRAY_MAX_FILES; i++)
-            if (path_exists(files[i]))
-                snprintf(paths[count++], PATH_MAX, "%s", files[i]);
+        for (int i = -2; i < array->sources.count; i++) {
+            const char *path = i >= 0    ? array->sources.paths[i]
+                               : i == -2 ? array->path
+                                         : array->data_path;
+            if (path_exists(path) && !path_is_folder(path))
+                (void)files_add(&files, path);
+        }
     }
     array_close(array);
-    return count;
+    return files;
 }
 
 /* Files are opened several times in a run, so the last messages are remembered. */

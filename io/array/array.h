@@ -4,11 +4,12 @@
 #define PDMCC_IO_ARRAY_ARRAY_H
 
 #include "base/error.h"
+#include "io/array/path.h"
 #include "io/array/placement.h"
 
 #include <limits.h>
 
-enum { ARRAY_MAX_AXES = 8, ARRAY_MAX_FILES = 2, ARRAY_SHAPE_TEXT = 192, UNITS_BYTES = 48 };
+enum { ARRAY_MAX_AXES = 8, ARRAY_SHAPE_TEXT = 192, UNITS_BYTES = 48 };
 
 typedef struct Array Array;
 
@@ -23,6 +24,7 @@ typedef struct {
     double spacing[ARRAY_MAX_AXES]; /* in mm; 0 where the file does not say */
     Placement placement;            /* of the axes z, y and x, also where they have length 1 */
     double covered;                 /* after array_place: the share of the grid that it reaches */
+    bool is_moved;                  /* after array_place: whether any voxel changes its index */
     char units[UNITS_BYTES];        /* of the values that are read, or "" */
     double scale, offset;           /* value = scale · stored + offset, which reading applies */
     const char *path, *member;      /* the file, and the array in it or "" */
@@ -35,6 +37,8 @@ typedef struct {
  * the one called `role` ("kspace", "maps", "image", ...) is taken, else the only plausible one.
  * Reads headers only, and refuses a file that is shorter than they say. */
 int array_open(MPI_Comm comm, const char *spec, const char *role, Array **array);
+/* The same without the agreement of the ranks. A `silent` array gives no warnings or notes. */
+int array_open_alone(MPI_Comm comm, const char *spec, const char *role, bool silent, Array **array);
 /* Collective. The array called `role` in the same file, as problem files have them, or NULL. */
 int array_open_companion(const Array *array, const char *role, Array **companion);
 void array_close(Array *array);
@@ -44,8 +48,9 @@ const ArrayInfo *array_info(const Array *array);
  * the name of its option ("alpha", "bin-size", "arc", ...). False if there is none. */
 bool array_number(const Array *array, const char *key, double *value);
 bool array_text(const Array *array, const char *key, char *text, size_t capacity);
-/* Not collective. The existing files, of any format, that `spec` stands for; returns how many. */
-int array_source_files(const char *spec, char paths[ARRAY_MAX_FILES][PATH_MAX]);
+/* Not collective. Every existing file that holds values of `spec` or of its companions: the header
+ * first, then data files, slices and the targets of links. The caller releases them. */
+Files array_source_files(const char *spec);
 /* A warning or a note after the file's name; once, however often the file is opened. */
 void array_warn(const Array *array, const char *format, ...) PRINTF_LIKE(2);
 void array_note(const Array *array, const char *format, ...) PRINTF_LIKE(2);

@@ -12,11 +12,6 @@ static int listed_axis(const Stored *stored, int place) {
     return stored->column_major ? stored->rank - 1 - place : place;
 }
 
-static int placement_axis(char letter) {
-    const char *found = letter != '\0' ? strchr(PLACEMENT_LETTERS, letter) : NULL;
-    return found != NULL ? (int)(found - PLACEMENT_LETTERS) : -1;
-}
-
 void stored_name_space(Stored *stored) {
     int axis = PLACEMENT_AXES;
     for (int is_long = 1; is_long >= 0; is_long--)
@@ -63,10 +58,6 @@ static void show_placement(Array *array) {
         if (now >= 0 && before >= 0 && from[now] < 0 && !taken[before])
             taken[from[now] = before] = true;
     }
-    for (int a = 0; a < PLACEMENT_AXES; a++)
-        for (int before = 0; from[a] < 0; before++)
-            if (!taken[before])
-                taken[from[a] = before] = true;
     info->placement = placement_permuted(&own, from);
     for (int a = 0; info->axes[a] != '\0'; a++)
         if (placement_axis(info->axes[a]) >= 0 && array->source[a] >= 0)
@@ -134,13 +125,19 @@ static int letters_by_default(const Array *array, const char *defaults, char *le
         word += length + (word[length] == '|');
     }
     char shape[ARRAY_SHAPE_TEXT];
-    return BAD_INPUT("%s: has shape %s, but its axes should be %s", array->name,
-                     array_shape_text(&array->info, shape), defaults);
+    return BAD_INPUT(
+        "%s: has shape %s, but its axes should be %s; 'pdmcc export --slice' extracts a part",
+        array->name, array_shape_text(&array->info, shape), defaults);
 }
 
 static const char *meaning_of(char letter) {
-    static const char *const meanings[] = {"ccoils", "msets of maps", "sseparate slices", "tframes",
-                                           "vviews", "bbins",         "zplanes"};
+    static const char *const meanings[] = {"ccoils or channels",
+                                           "msets of maps",
+                                           "sseparate slices",
+                                           "tframes",
+                                           "vviews",
+                                           "bbins",
+                                           "zplanes"};
     for (size_t i = 0; i < sizeof meanings / sizeof *meanings; i++)
         if (meanings[i][0] == letter)
             return meanings[i] + 1;
@@ -160,10 +157,11 @@ static int check_given(const char *given, const char *order) {
 static int check_letters(const Array *array, const char *letters, const char *order) {
     for (int a = 0; letters[a] != '\0'; a++)
         if (strchr(order, letters[a]) == NULL || strchr(letters + a + 1, letters[a]) != NULL)
-            return BAD_INPUT("%s: has axes %s, and its %" PRId64 " %s (%c) have no place among %s; "
-                             "extract one, or rename the axes with --axes",
-                             array->name, letters, array->info.shape[a], meaning_of(letters[a]),
-                             letters[a], order);
+            return BAD_INPUT(
+                "%s: has axes %s, and its %" PRId64 " %s (%c) have no place among %s; "
+                "extract one with 'pdmcc export --slice %c=0', or rename the axes with --axes",
+                array->name, letters, array->info.shape[a], meaning_of(letters[a]), letters[a],
+                order, letters[a]);
     return 0;
 }
 

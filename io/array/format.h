@@ -23,6 +23,9 @@ typedef struct {
     Placement placement;
     char units[UNITS_BYTES];
     double scale, offset; /* applied to what `read` gives, unless the scale is 0 */
+    /* The key that marks a stored value as missing, or NULL. Such values are read as NaN. */
+    const char *missing_key;
+    double missing;
 } Stored;
 
 /* From the voxels of the grid that array_place was given to the array's own. */
@@ -42,6 +45,7 @@ typedef struct {
 /* The start of a file, padded with zeros. */
 typedef struct {
     const char *path, *member;
+    bool is_folder;
     char bytes[HEAD_BYTES + 1];
 } Head;
 
@@ -49,7 +53,7 @@ typedef struct {
 typedef struct {
     const char *name;
     bool has_members;   /* FILE:NAME means something */
-    bool has_data_file; /* `open` may set data_path */
+    bool has_data_file; /* `open` may set data_path, or call array_add_source */
     bool (*recognise)(const Head *head);
     /* Fills array->stored from the headers. */
     int (*open)(Array *array, const char *role);
@@ -73,6 +77,8 @@ struct Array {
     char path[PATH_BYTES];      /* the file with the header */
     char data_path[PATH_BYTES]; /* the file with the values if it is another, else empty */
     char member[PATH_BYTES];    /* what followed the colon, else empty */
+    Files sources;              /* any further files with values */
+    const char *role;
     char contents[CONTENTS_BYTES];
     Stored stored;
     int source[ARRAY_MAX_AXES]; /* the stored axis behind each axis of `info`, or -1 */
@@ -86,9 +92,10 @@ struct Array {
     void *state;          /* the format's */
 };
 
-extern const ArrayFormat npy_format, cfl_format, hdf5_format, matlab_format, png_format,
-    tiff_format, nifti_format, interfile_format, ismrmrd_format, fastmri_format;
+extern const ArrayFormat folder_format, npy_format, cfl_format, hdf5_format, matlab_format,
+    png_format, tiff_format, nifti_format, interfile_format, ismrmrd_format, fastmri_format;
 
+int array_add_source(Array *array, const char *path);
 /* Sets path, member and format from array->name. */
 int array_resolve_spec(Array *array);
 /* Checks array->stored and derives array->info from it. */
@@ -116,9 +123,13 @@ typedef struct {
     const char *role;
     int merit, ties, listed;
     char best[PATH_BYTES], list[CONTENTS_BYTES];
+    char obstacle[CONTENTS_BYTES]; /* why a member that might be meant cannot be read */
+    bool obstacle_has_role;
 } Choice;
 
 void choice_offer(Choice *choice, const char *member, int rank, const int64_t *shape);
+/* A member that may hold an image but cannot be read. `cause` follows its name: "is sparse". */
+void choice_note_obstacle(Choice *choice, const char *member, const char *cause);
 /* Sets array->member, or refuses with the list. */
 int choice_decide(const Choice *choice, Array *array);
 /* Refuses array->member as absent, with the list. */

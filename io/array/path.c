@@ -23,6 +23,17 @@ bool path_exists(const char *path) {
     return access(path, F_OK) == 0;
 }
 
+bool path_is_folder(const char *path) {
+    struct stat status;
+    return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
+}
+
+bool same_file(const char *path, const char *other) {
+    struct stat a, b;
+    return stat(path, &a) == 0 && stat(other, &b) == 0 && a.st_dev == b.st_dev &&
+           a.st_ino == b.st_ino;
+}
+
 bool path_find_any_case(char *path) {
     if (path_exists(path))
         return true;
@@ -40,6 +51,30 @@ bool path_find_any_case(char *path) {
         memcpy(base, entry->d_name, strlen(base) + 1);
     closedir(folder);
     return found;
+}
+
+double path_next_number(const char **text) {
+    double number = 0;
+    for (; **text >= '0' && **text <= '9'; ++*text)
+        number = 10 * number + (**text - '0');
+    return number;
+}
+
+int files_add(Files *files, const char *path) {
+    char **paths = realloc(files->paths, (files->count + 1) * sizeof *paths);
+    if (paths != NULL)
+        files->paths = paths;
+    if (paths == NULL || (paths[files->count] = strdup(path)) == NULL)
+        return FAILURE("out of memory");
+    files->count++;
+    return 0;
+}
+
+void files_release(Files *files) {
+    for (int i = 0; i < files->count; i++)
+        free(files->paths[i]);
+    free(files->paths);
+    *files = (Files){0};
 }
 
 int file_open(const char *path, int *descriptor, int64_t *size) {

@@ -8,8 +8,22 @@
 bool path_has_extension(const char *path, const char *extension);
 const char *path_base_name(const char *path);
 bool path_exists(const char *path);
+bool path_is_folder(const char *path);
+/* Whether both paths lead to one existing file. */
+bool same_file(const char *path, const char *other);
 /* Finds `path` as it is, or else with its last part in another letter case, which it corrects. */
 bool path_find_any_case(char *path);
+
+/* The number that the digits at *text make; moves past them. */
+double path_next_number(const char **text);
+
+typedef struct {
+    int count;
+    char **paths;
+} Files;
+
+int files_add(Files *files, const char *path);
+void files_release(Files *files);
 
 /* Opens for reading; refuses what is missing, unreadable or not a regular file. */
 int file_open(const char *path, int *descriptor, int64_t *size);

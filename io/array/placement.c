@@ -19,6 +19,11 @@ Placement placement_centred(const int64_t size[PLACEMENT_AXES],
     return placement;
 }
 
+int placement_axis(char letter) {
+    const char *found = letter != '\0' ? strchr(PLACEMENT_LETTERS, letter) : NULL;
+    return found != NULL ? (int)(found - PLACEMENT_LETTERS) : -1;
+}
+
 void placement_step(const Placement *placement, int axis, double step[COORDINATES]) {
     const double length = placement->spacing[axis] > 0 ? placement->spacing[axis] : 1;
     for (int k = 0; k < COORDINATES; k++)
@@ -43,8 +48,12 @@ void placement_shift(Placement *placement, int axis, double voxels) {
         placement->origin[k] += voxels * step[k];
 }
 
-Placement placement_permuted(const Placement *placement, const int from[PLACEMENT_AXES]) {
+Placement placement_permuted(const Placement *placement, int from[PLACEMENT_AXES]) {
     Placement permuted = *placement;
+    for (int a = 0; a < PLACEMENT_AXES; a++)
+        for (int free = 0; from[a] < 0; free++)
+            if (from[0] != free && from[1] != free && from[2] != free)
+                from[a] = free;
     for (int a = 0; a < PLACEMENT_AXES; a++) {
         permuted.spacing[a] = placement->spacing[from[a]];
         permuted.file_dimension[a] = placement->file_dimension[from[a]];
@@ -53,7 +62,6 @@ Placement placement_permuted(const Placement *placement, const int from[PLACEMEN
     return permuted;
 }
 
-enum { KEY_ORIGIN = PLACEMENT_AXES, KEY_FRAME, KEY_DIMENSIONS };
 const char *const placement_keys[PLACEMENT_KEYS] = {"lps_direction_z", "lps_direction_y",
                                                     "lps_direction_x", "lps_origin",
                                                     "nifti_frame",     "file_dimensions"};
@@ -88,7 +96,8 @@ bool placement_set(Placement *placement, int key, const double *values, int coun
             placement->has_origin[k] = !isnan(values[k]);
             placement->origin[k] = isnan(values[k]) ? 0 : values[k];
         } else if (fabs(values[k]) <= INT16_MAX) {
-            *(key == KEY_FRAME ? &placement->frame : &placement->file_dimension[k]) = (int)values[k];
+            *(key == KEY_FRAME ? &placement->frame : &placement->file_dimension[k]) =
+                (int)values[k];
         } else {
             return false;
         }

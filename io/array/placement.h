@@ -31,6 +31,8 @@ typedef struct {
 Placement placement_centred(const int64_t size[PLACEMENT_AXES],
                             const double spacing[PLACEMENT_AXES]);
 
+/* 0, 1 and 2 for z, y and x, else -1. */
+int placement_axis(char letter);
 /* From one voxel to the next along `axis`; what is not known is 1 mm, or as in placement_centred.
  */
 void placement_step(const Placement *placement, int axis, double step[COORDINATES]);
@@ -38,15 +40,16 @@ void placement_step(const Placement *placement, int axis, double step[COORDINATE
 bool placement_set_step(Placement *placement, int axis, const double step[COORDINATES]);
 /* Moves the origin by so many voxels along `axis`. */
 void placement_shift(Placement *placement, int axis, double voxels);
-/* Axis a of the result is axis from[a] of `placement`. */
-Placement placement_permuted(const Placement *placement, const int from[PLACEMENT_AXES]);
+/* Axis a of the result is axis from[a] of `placement`; a -1 there becomes the first that is free.
+ */
+Placement placement_permuted(const Placement *placement, int from[PLACEMENT_AXES]);
 /* Whether the directions span space. */
 bool placement_is_sound(const Placement *placement);
 /* The directions nearest to those of x, y and z, as "LPS" or "RAS"; returns `code`. */
 const char *placement_code(const Placement *placement, char code[PLACEMENT_AXES + 1]);
 
 /* All but the spacing as named lists of numbers, for formats that have room for such. */
-enum { PLACEMENT_KEYS = 6 };
+enum { KEY_ORIGIN = PLACEMENT_AXES, KEY_FRAME, KEY_DIMENSIONS, PLACEMENT_KEYS };
 extern const char *const placement_keys[PLACEMENT_KEYS];
 /* The length of the list, or 0 if it is not known. */
 int placement_get(const Placement *placement, int key, double values[COORDINATES]);

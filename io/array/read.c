@@ -121,6 +121,9 @@ int array_read_own(Array *array, const int64_t *start, const int64_t *count, int
         TRY(direct ? array->format->read(array, &block, values)
                    : read_in_pieces(array, &block, stride, values));
     const Stored *stored = &array->stored;
+    if (stored->missing_key != NULL)
+        for (int64_t i = 0; i < volume * element_components(stored->element); i++)
+            values[i] = values[i] == stored->missing ? NAN : values[i];
     if (stored->scale != 0 && (stored->scale != 1 || stored->offset != 0))
         for (int64_t i = 0; i < volume * element_components(stored->element); i++)
             values[i] = stored->scale * values[i] + stored->offset;
@@ -162,8 +165,10 @@ static int refuse_non_finite(const Array *array, int64_t how_many, int64_t first
                                length > 0 ? ", " : "", info->axes[0] ? 1 : 0, info->axes + a,
                                info->axes[0] ? "=" : "", first / step % info->shape[a]);
     }
-    return BAD_INPUT("%s: holds NaN or infinite values (%" PRId64 " found, the first at [%s])",
-                     array->name, how_many, where);
+    const char *key = array->stored.missing_key;
+    return BAD_INPUT("%s: holds NaN or infinite values%s%s (%" PRId64 " found, the first at [%s])",
+                     array->name, key != NULL ? ", or ones marked missing by its " : "",
+                     key != NULL ? key : "", how_many, where);
 }
 
 int array_read(Array *array, const int64_t *start, const int64_t *count, int components,

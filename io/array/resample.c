@@ -223,6 +223,7 @@ int array_place(Array *array, const int64_t size[N], const Placement *grid, bool
     map->is_active = !overlap.is_whole || !overlap.is_same_box || overlap.is_turned ||
                      memcmp(own_sizes, size, sizeof own_sizes) != 0;
     info->placement = *grid;
+    info->is_moved = map->is_active;
     info->covered = overlap.covered;
     for (int a = 0; a < N; a++) {
         info->shape[map->axis[a]] = size[a];

@@ -9,8 +9,8 @@
 
 /* Those that know their content come before those that go by the extension. */
 static const ArrayFormat *const formats[] = {
-    &npy_format,   &ismrmrd_format,   &fastmri_format, &hdf5_format, &png_format, &tiff_format,
-    &nifti_format, &interfile_format, &matlab_format,  &cfl_format,  NULL};
+    &folder_format, &npy_format,   &ismrmrd_format,   &fastmri_format, &hdf5_format, &png_format,
+    &tiff_format,   &nifti_format, &interfile_format, &matlab_format,  &cfl_format,  NULL};
 
 /* A path may hold colons itself, so the longest prefix that exists is the file. */
 static void split_spec(Array *array) {
@@ -39,6 +39,11 @@ static int refuse_format(const Head *head) {
         {0, "\x1f\x8b", "compressed with gzip; run gunzip on it"},
         {0, "\xff\xd8\xff", "a JPEG picture, which is not read; convert it to PNG or TIFF"},
         {128, "DICM", "DICOM, which is not read; convert it to NIfTI, as dcm2niix does"},
+        {0, "NRRD000", "NRRD, which is not read; convert it to NIfTI"},
+        {0, "ObjectType", "a MetaImage, which is not read; convert it to NIfTI"},
+        {208, "MAP ", "an MRC map, which is not read; convert it to TIFF or NIfTI"},
+        {0, "CDF", "netCDF 3, which is not read; convert it with `nccopy -k nc4`"},
+        {0, "<?xml", "XML; for an XDMF file, name the HDF5 file that it describes"},
         {0, "$MeshFormat", "a Gmsh mesh, not an array; give it to `pdmcc eit` as --mesh"},
         {0, "version https://git-lfs", "a Git LFS pointer; fetch the data with `git lfs pull`"},
     };
@@ -49,6 +54,8 @@ static int refuse_format(const Head *head) {
         path_has_extension(head->path, ".img"))
         return BAD_INPUT("%s: looks like raw data; name its header (.hs, .hv or .hdr) instead",
                          head->path);
+    if (path_has_extension(head->path, ".txt") || path_has_extension(head->path, ".csv"))
+        return BAD_INPUT("%s: tables of text are not read; save it with numpy.save", head->path);
     if (path_has_extension(head->path, ".dat"))
         return BAD_INPUT("%s: is in no known format; if it is Siemens raw data, convert it with "
                          "siemens_to_ismrmrd",
@@ -61,8 +68,10 @@ static int refuse_format(const Head *head) {
 int array_resolve_spec(Array *array) {
     split_spec(array);
     Head head = {.path = array->path, .member = array->member};
-    int64_t length;
-    TRY(file_read_start(array->path, head.bytes, sizeof head.bytes, &length));
+    int64_t length = 1;
+    head.is_folder = path_is_folder(array->path);
+    if (!head.is_folder)
+        TRY(file_read_start(array->path, head.bytes, sizeof head.bytes, &length));
     if (length == 0)
         return BAD_INPUT("%s: is empty", array->path);
     for (int i = 0; formats[i] != NULL && array->format == NULL; i++)
@@ -90,14 +99,16 @@ bool member_has_role(const char *member, const char *role) {
     }
 }
 
+enum { SCALAR = 1, MATRIX = 3, BY_ROLE };
+
 /* The role's name beats any shape, at the top beats nested, and a matrix beats a vector. */
 static int merit_of(const Choice *choice, const char *member, int rank, const int64_t *shape) {
     if (choice->role != NULL && member_has_role(member, choice->role))
-        return strpbrk(member + 1, "/.") == NULL ? 5 : 4;
+        return BY_ROLE + (strpbrk(member + 1, "/.") == NULL);
     int long_axes = 0;
     for (int a = 0; a < rank; a++)
         long_axes += shape[a] > 1;
-    return 1 + PetscMin(long_axes, 2);
+    return PetscMin(SCALAR + long_axes, MATRIX);
 }
 
 static void list_member(Choice *choice, const char *member, int rank, const int64_t *shape) {
@@ -117,7 +128,7 @@ static void list_member(Choice *choice, const char *member, int rank, const int6
 
 void choice_offer(Choice *choice, const char *member, int rank, const int64_t *shape) {
     const int merit = merit_of(choice, member, rank, shape);
-    if (merit > 1)
+    if (merit > SCALAR)
         list_member(choice, member, rank, shape);
     choice->ties += merit == choice->merit;
     if (merit > choice->merit) {
@@ -127,8 +138,20 @@ void choice_offer(Choice *choice, const char *member, int rank, const int64_t *s
     }
 }
 
+void choice_note_obstacle(Choice *choice, const char *member, const char *cause) {
+    const bool has_role = choice->role != NULL && member_has_role(member, choice->role);
+    if (choice->obstacle[0] == '\0' || has_role > choice->obstacle_has_role)
+        snprintf(choice->obstacle, sizeof choice->obstacle, "%.256s %.700s", member, cause);
+    choice->obstacle_has_role |= has_role;
+}
+
 int choice_decide(const Choice *choice, Array *array) {
-    if (choice->merit == 0 || (choice->merit == 1 && choice->ties > 0))
+    if (choice->obstacle[0] != '\0' &&
+        choice->merit < (choice->obstacle_has_role ? BY_ROLE : MATRIX))
+        return BAD_INPUT("%s: %s", array->name, choice->obstacle);
+    if (choice->obstacle[0] != '\0' && choice->merit == MATRIX && choice->ties == 0)
+        array_warn(array, "%s is taken, since %s", choice->best, choice->obstacle);
+    if (choice->merit == 0 || (choice->merit == SCALAR && choice->ties > 0))
         return BAD_INPUT("%s: holds no numeric array", array->name);
     if (choice->ties > 0)
         memcpy(array->contents, choice->list, sizeof array->contents);

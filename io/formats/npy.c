@@ -116,7 +116,11 @@ static int open_npy(Array *array, const char *role) {
     TRY(parse_type(array, value_of(header + start, "descr")));
     TRY(parse_shape(array, value_of(header + start, "shape")));
     TRY(parse_order(array, value_of(header + start, "fortran_order")));
-    return raw_open(array, (RawLayout){.offset = end}, NULL);
+    int64_t surplus;
+    TRY(raw_open(array, (RawLayout){.offset = end}, &surplus));
+    if (surplus > 0)
+        array_warn(array, "only its first array is read; %" PRId64 " more bytes follow", surplus);
+    return 0;
 }
 
 const ArrayFormat npy_format = {.name = "NumPy",

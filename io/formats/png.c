@@ -15,7 +15,7 @@ typedef struct {
     FILE *stream;
     png_structp png;
     png_infop header;
-    int passes, channels;
+    int passes, channels, stored_bits;
     size_t row_bytes;
     int64_t next_row;
     unsigned char *rows; /* one, or all of an interlaced picture */
@@ -50,9 +50,13 @@ static int start_decoding(const Array *array, Png *file) {
     if (setjmp(png_jmpbuf(file->png)))
         return damaged(array);
     png_init_io(file->png, file->stream);
+    png_set_keep_unknown_chunks(file->png, PNG_HANDLE_CHUNK_ALWAYS, (png_const_bytep) "acTL", 1);
     png_read_info(file->png, file->header);
-    if (png_get_color_type(file->png, file->header) == PNG_COLOR_TYPE_PALETTE)
+    file->stored_bits = png_get_bit_depth(file->png, file->header);
+    if (png_get_color_type(file->png, file->header) == PNG_COLOR_TYPE_PALETTE) {
         png_set_palette_to_rgb(file->png);
+        file->stored_bits = 8;
+    }
     png_set_packing(file->png);
     if (!host_is_big_endian())
         png_set_swap(file->png);
@@ -61,6 +65,54 @@ static int start_decoding(const Array *array, Png *file) {
     file->channels = png_get_channels(file->png, file->header);
     file->row_bytes = png_get_rowbytes(file->png, file->header);
     return 0;
+}
+
+/* pCAL's first equation: value = p0 + p1 · (X0 + stored · (X1 − X0) / most) / (X1 − X0). */
+static int read_calibration(Array *array, const Png *file) {
+    char *purpose, *units, **parameters;
+    png_int_32 low, high;
+    int equation, count;
+    if (!png_get_pCAL(file->png, file->header, &purpose, &low, &high, &equation, &count, &units,
+                      &parameters))
+        return 0;
+    if (equation != PNG_EQUATION_LINEAR || count != 2 || low == high)
+        return BAD_INPUT("%s: its pCAL calibration is not linear, and is not read", array->name);
+    const double span = strtod(parameters[1], NULL);
+    array->stored.scale = span / (ldexp(1, file->stored_bits) - 1);
+    array->stored.offset = strtod(parameters[0], NULL) + span * low / ((double)high - low);
+    snprintf(array->stored.units, UNITS_BYTES, "%s", units);
+    return 0;
+}
+
+/* EXIF's entry 0x0112, one short, in either byte order. */
+static bool is_turned(const Png *file) {
+    png_uint_32 length = 0;
+    png_bytep exif = NULL;
+    png_get_eXIf_1(file->png, file->header, &length, &exif);
+    for (png_uint_32 i = 0; i + 10 <= length; i++)
+        if (memcmp(exif + i, "\x01\x12\0\3\0\0\0\1", 8) == 0 ||
+            memcmp(exif + i, "\x12\x01\3\0\1\0\0\0", 8) == 0)
+            return exif[i + 8] + exif[i + 9] > 1;
+    return false;
+}
+
+/* pHYs describes a print, and sCAL the object. */
+static int read_chunks(Array *array, const Png *file) {
+    png_unknown_chunkp chunks;
+    if (png_get_unknown_chunks(file->png, file->header, &chunks) > 0)
+        return BAD_INPUT("%s: is an animated PNG; save its frames as numbered files", array->name);
+    if (is_turned(file))
+        array_warn(array, "its eXIf orientation is not applied; rows are read as they are stored");
+    int unit;
+    double width, height;
+    png_uint_32 across, down;
+    if (png_get_sCAL(file->png, file->header, &unit, &width, &height) && unit == PNG_SCALE_METER) {
+        array->stored.spacing[0] = 1e3 * height;
+        array->stored.spacing[1] = 1e3 * width;
+    } else if (png_get_pHYs(file->png, file->header, &across, &down, &unit) && across != down) {
+        array_warn(array, "its pHYs pixels are not square, but are taken so; see --voxel-size");
+    }
+    return read_calibration(array, file);
 }
 
 static int open_png(Array *array, const char *role) {
@@ -83,6 +135,7 @@ static int open_png(Array *array, const char *role) {
     if (file->passes > 1 && height * file->row_bytes > INTERLACED_BYTES)
         return BAD_INPUT("%s: is interlaced and larger than 256 MiB; save it without interlacing",
                          array->name);
+    TRY(read_chunks(array, file));
     if (file->channels >= 3)
         warn_of_colour(array);
     ALLOCATE(file->rows, (file->passes > 1 ? height : 1) * file->row_bytes);
@@ -144,6 +197,9 @@ static int encode(Png *file, Picture *picture) {
     png_init_io(file->png, file->stream);
     png_set_IHDR(file->png, file->header, width, height, 8, PNG_COLOR_TYPE_GRAY, PNG_INTERLACE_NONE,
                  PNG_COMPRESSION_TYPE_DEFAULT, PNG_FILTER_TYPE_DEFAULT);
+    const double *spacing = picture->info.placement.spacing;
+    if (spacing[1] > 0 && spacing[2] > 0)
+        png_set_sCAL(file->png, file->header, PNG_SCALE_METER, spacing[2] / 1e3, spacing[1] / 1e3);
     png_write_info(file->png, file->header);
     for (int64_t y = 0; y < height; y++) {
         const double *row;

@@ -11,9 +11,8 @@ typedef struct {
     /* Planes × height × width, where the planes may be several axes. The x of its placement is the
      * last axis, and y the one before, whatever their letters. */
     ArrayInfo info;
-    bool is_labels;          /* the values are 0, 1 and 2 */
-    double black, white;     /* the window of a format with grey levels */
-    const char *placed_like; /* optional: a NIfTI file whose position in space it shares */
+    bool is_labels;      /* the values are 0, 1 and 2 */
+    double black, white; /* the window of a format with grey levels */
     void *context;
     int (*rows)(void *context, int64_t plane, int64_t first, int64_t count, double *values);
 

@@ -8,6 +8,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <math.h>
 #include <string.h>
 #include <unistd.h>
 #include <zlib.h>
@@ -18,6 +19,7 @@ typedef struct {
     hid_t file;
     char name[PATH_MAX]; /* of the result, as the XDMF file refers to it */
     FILE *stream;
+    Array *image;
 } Xdmf;
 
 typedef struct {
@@ -25,12 +27,10 @@ typedef struct {
     hsize_t shape[H5S_MAX_RANK];
     Element element;
     haddr_t offset;
-    double spacing[3];
 } Dataset;
 
 static Dataset describe(const Xdmf *xdmf, const char *name) {
-    static const char *const keys[] = {"spacing_z", "spacing_y", "spacing_x"};
-    Dataset found = {.spacing = {1, 1, 1}};
+    Dataset found = {0};
     const hid_t dataset = H5Dopen2(xdmf->file, name, H5P_DEFAULT);
     if (dataset < 0)
         return found;
@@ -38,8 +38,6 @@ static Dataset describe(const Xdmf *xdmf, const char *name) {
     if (hdf5_element(type, &found.element, NULL))
         found.rank = H5Sget_simple_extent_dims(space, found.shape, NULL);
     found.offset = H5Dget_offset(dataset);
-    for (int a = 0; a < 3; a++)
-        hdf5_numbers(dataset, keys[a], &found.spacing[a], 1);
     hdf5_release(type);
     hdf5_release(space);
     hdf5_release(dataset);
@@ -83,18 +81,36 @@ static void write_field(const Xdmf *xdmf, const char *name, bool on_grid) {
     fputs("      </Attribute>\n", xdmf->stream);
 }
 
-/* A plane is a volume of depth 1, because readers disagree on where a 2D grid lies. */
+/* A plane is a volume of depth 1, because readers disagree on where a 2D grid lies. A grid of XDMF
+ * can be flipped but not turned, so a turned image lies along its own axes, from 0. */
 static void write_grid(const Xdmf *xdmf, const Dataset *image) {
+    const Placement *placement = &array_info(xdmf->image)->placement;
+    double steps[PLACEMENT_AXES], origin[PLACEMENT_AXES], step[COORDINATES];
+    bool is_turned = false;
+    for (int a = 0; a < PLACEMENT_AXES; a++)
+        is_turned |= placement->is_oriented && fabs(placement->direction[a][2 - a]) < 1 - 1e-9;
+    for (int a = 0; a < PLACEMENT_AXES; a++) {
+        placement_step(placement, a, step);
+        steps[a] = is_turned ? hypot(hypot(step[0], step[1]), step[2]) : step[2 - a];
+        origin[a] = is_turned ? 0 : placement->origin[2 - a];
+    }
     const hsize_t *plane = image->shape + image->rank - 2;
     fprintf(xdmf->stream,
             "      <Topology TopologyType=\"3DCoRectMesh\" Dimensions=\"%" PRIu64 " %" PRIu64
             " %" PRIu64 "\"/>\n"
             "      <Geometry GeometryType=\"ORIGIN_DXDYDZ\">\n"
-            "        <DataItem Dimensions=\"3\" Format=\"XML\">0 0 0</DataItem>\n"
+            "        <DataItem Dimensions=\"3\" Format=\"XML\">%.9g %.9g %.9g</DataItem>\n"
             "        <DataItem Dimensions=\"3\" Format=\"XML\">%.9g %.9g %.9g</DataItem>\n"
             "      </Geometry>\n",
             (uint64_t)(image->rank == 3 ? image->shape[0] : 1), (uint64_t)plane[0],
-            (uint64_t)plane[1], image->spacing[0], image->spacing[1], image->spacing[2]);
+            (uint64_t)plane[1], origin[0], origin[1], origin[2], steps[0], steps[1], steps[2]);
+    for (int key = 0; key <= KEY_ORIGIN && is_turned; key++)
+        if (placement_get(placement, key, step) > 0)
+            fprintf(xdmf->stream, "      <Information Name=\"%s\" Value=\"%.9g %.9g %.9g\"/>\n",
+                    placement_keys[key], step[0], step[1], step[2]);
+    if (is_turned)
+        log_note(MPI_COMM_SELF,
+                 "XDMF shows the image along its own axes; a NIfTI export is turned into place");
 }
 
 static void write_mesh(const Xdmf *xdmf, const Dataset *points, const Dataset *cells) {
@@ -128,11 +144,11 @@ static int write_document(FILE *stream, void *context) {
     return 0;
 }
 
-/* Readers split a reference at its colon, and XML holds only printable UTF-8. */
+/* Readers split a reference at a colon or a bar, and XML holds only printable UTF-8. */
 static bool can_be_referred_to(const char *name) {
     for (const unsigned char *c = (const unsigned char *)name; *c != '\0';) {
-        if (*c < ' ' || *c == ':' || (*c == ' ' && c[1] == '\0') || (*c >= 0x80 && *c < 0xc2) ||
-            *c > 0xf4)
+        if (*c < ' ' || *c == ':' || *c == '|' || (*c == ' ' && c[1] == '\0') ||
+            (*c >= 0x80 && *c < 0xc2) || *c > 0xf4)
             return false;
         for (int more = (*c >= 0xc2) + (*c >= 0xe0) + (*c >= 0xf0); c++, more > 0; more--)
             if ((*c & 0xc0) != 0x80)
@@ -156,7 +172,7 @@ static int choose_reference(const char *result_path, char name[PATH_MAX]) {
 }
 
 static int write_beside(const char *result_path, Xdmf *xdmf) {
-    char path[PATH_MAX], start[sizeof OPENING];
+    char path[PATH_MAX], image[PATH_MAX + sizeof ":/image"], start[sizeof OPENING];
     const size_t tail = path_has_extension(result_path, ".h5") ? strlen(".h5") : 0;
     snprintf(path, sizeof path, "%.*s.xdmf", (int)(strlen(result_path) - tail), result_path);
     int64_t length;
@@ -165,6 +181,9 @@ static int write_beside(const char *result_path, Xdmf *xdmf) {
         return FAILURE("%s exists, and pdmcc did not write it", path);
     TRY(choose_reference(result_path, xdmf->name));
     TRY(hdf5_open_file(result_path, &xdmf->file));
+    snprintf(image, sizeof image, "%s:/image", result_path);
+    TRY(array_open_alone(MPI_COMM_SELF, image, NULL, true, &xdmf->image));
+    (void)array_arrange(xdmf->image, NULL, "x|yx|zyx", "zyx");
     return whole_file_write(path, write_document, xdmf);
 }
 
@@ -174,6 +193,7 @@ int xdmf_write(MPI_Comm comm, const char *result_path) {
     Xdmf xdmf = {0};
     if (rank == 0 && write_beside(result_path, &xdmf) != 0)
         log_warning(comm, "%s gets no XDMF file: %s", result_path, pdmcc_error_message());
+    array_close(xdmf.image);
     hdf5_release(xdmf.file);
     return 0;
 }

@@ -28,21 +28,31 @@ static DIR *open_folder(const StoreFile *file) {
     return opendir(dirname(path));
 }
 
+static bool is_temporary_of(const char *target, const char *name) {
+    const char *stem = path_base_name(target);
+    if (strncmp(name, stem, strlen(stem)) != 0 ||
+        strncmp(name + strlen(stem), SUFFIX, strlen(SUFFIX)) != 0)
+        return false;
+    name += strlen(stem) + strlen(SUFFIX);
+    return *name != '\0' && name[strspn(name, "0123456789")] == '\0';
+}
+
+bool store_file_is_leftover(const char *path, const char *other) {
+    char target[PATH_MAX], real[PATH_MAX];
+    if (realpath(path, target) == NULL)
+        snprintf(target, sizeof target, "%s", path);
+    return realpath(other, real) != NULL && is_temporary_of(target, path_base_name(real)) &&
+           same_file(dirname(target), dirname(real));
+}
+
 /* Runs that were killed while they wrote this target leave their temporary files behind. */
 static void remove_leftovers(const StoreFile *file) {
     DIR *folder = open_folder(file);
     if (folder == NULL)
         return;
-    const char *name = path_base_name(file->target);
-    for (const struct dirent *entry; (entry = readdir(folder)) != NULL;) {
-        const char *rest = entry->d_name + strlen(name);
-        if (strncmp(entry->d_name, name, strlen(name)) != 0 ||
-            strncmp(rest, SUFFIX, strlen(SUFFIX)) != 0)
-            continue;
-        rest += strlen(SUFFIX);
-        if (*rest != '\0' && rest[strspn(rest, "0123456789")] == '\0')
+    for (const struct dirent *entry; (entry = readdir(folder)) != NULL;)
+        if (is_temporary_of(file->target, entry->d_name))
             unlinkat(dirfd(folder), entry->d_name, 0);
-    }
     closedir(folder);
 }
 

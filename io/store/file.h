@@ -1,5 +1,6 @@
 /* The file under a store that is being written: a temporary one beside the target, which takes
- * the target's name only once it is whole and on disk. Calls are collective, except the last. */
+ * the target's name only once it is whole and on disk. Calls are collective, except the last two.
+ */
 #ifndef PDMCC_IO_STORE_FILE_H
 #define PDMCC_IO_STORE_FILE_H
 
@@ -24,5 +25,7 @@ int store_file_create(MPI_Comm comm, const char *path, StoreFile *file);
 int store_file_reserve(StoreFile *file, int64_t more_bytes);
 int store_file_commit(StoreFile *file);
 void store_file_discard(StoreFile *file);
+/* Whether creating `path` would remove `other` as the temporary file of a run that was killed. */
+bool store_file_is_leftover(const char *path, const char *other);
 
 #endif

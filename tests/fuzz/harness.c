@@ -59,4 +59,6 @@ void exercise_array(const char *spec) {
     if (succeeded(array_open(MPI_COMM_SELF, spec, NULL, &array)))
         read_three_ways(array);
     array_close(array);
+    Files files = array_source_files(spec);
+    files_release(&files);
 }

@@ -6,6 +6,10 @@ from pathlib import Path
 
 import nibabel
 import numpy as np
+import scipy.io
+import scipy.sparse
+import tifffile
+from PIL import Image
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 import format_samples as samples  # noqa: E402
@@ -44,8 +48,51 @@ def nifti():
             yield from (whole, gzip.compress(whole))
 
 
+def png():
+    rows = b"\0abc\0def"
+    for chunks in [{b"sCAL": b"\x011e-3\x002e-3"}, {b"pCAL": samples.PNG_CALIBRATION},
+                   {b"eXIf": samples.EXIF_TURNED}, {b"pHYs": bytes([0, 0, 0, 1, 0, 0, 0, 2, 1])},
+                   {b"acTL": bytes(8)}]:
+        yield samples.png_file(3, 2, rows, chunks=chunks)
+    for mode in "1", "P", "LA", "RGBA", "I;16":
+        stream = io.BytesIO()
+        Image.new(mode, (3, 2)).save(stream, "png")
+        yield stream.getvalue()
+
+
+def tiff():
+    stack = samples.numbers(2, 2, 2, 3, dtype="u2")
+    calibrated = {"axes": "ZCYX", "unit": "um", "zunit": "nm", "spacing": 2, "xorigin": 1, "cf": 0,
+                  "c0": 1, "c1": 2, "vunit": "HU", "lps_origin": "1,2,3"}
+    for how in [{"imagej": True, "metadata": calibrated, "resolution": (2, 2)},
+                {"ome": True, "metadata": {"axes": "TZYX", "PhysicalSizeX": 2}},
+                {"metadata": {"axes": "CZYX"}, "compression": "zlib", "predictor": True},
+                {"truncate": True}, {"tile": (16, 16), "bigtiff": True, "byteorder": ">"},
+                {"planarconfig": "contig"}, {"planarconfig": "separate"}, {"photometric": "rgb"}]:
+        stream = io.BytesIO()
+        tifffile.imwrite(stream, stack, **{"photometric": "minisblack", **how})
+        yield stream.getvalue()
+
+
+def matlab():
+    plane = samples.numbers(2, 3, dtype="c8")
+    variables = [{"a.b": plane}, {"s": {"a": plane.real, "t": "text"}},
+                 {"a": scipy.sparse.eye(2), "c": np.array([1, "a"], object), "b": plane}]
+    for contents, how in [(variables[0], {"format": "4"}), (variables[1], {"do_compression": True}),
+                          *((contents, {}) for contents in variables)]:
+        stream = io.BytesIO()
+        scipy.io.savemat(stream, contents, **how)
+        yield stream.getvalue()
+
+
+def folder():
+    yield b"\ns9.npy\ns10.npy\ns11.npy\nnotes.txt\ndark.npy"
+    yield b"*c0*\nz01c0.tif\nz02c0.tif\nz01c1.tif\nz03c0!.tif"
+
+
 if __name__ == "__main__":
     name, folder = sys.argv[1:]
-    makers = {maker.__name__: maker for maker in (npy, cfl, interfile, ismrmrd, nifti)}
+    makers = {maker.__name__: maker for maker in (npy, cfl, interfile, ismrmrd, nifti, png, tiff,
+                                                  matlab, folder)}
     for number, seed in enumerate(makers.get(name, list)()):
         Path(folder, f"seed-{number}").write_bytes(seed)

@@ -23,7 +23,6 @@ typedef struct {
     const char *path;
     Target target;
     char header_path[PATH_MAX]; /* of a .cfl */
-    char input[PATH_MAX];       /* that a result was made from */
     View view;
 } Export;
 
@@ -135,11 +134,26 @@ static int choose_grey_levels(View *view) {
     return 0;
 }
 
+/* Picture formats want coils, channels and frames before the planes. */
+static int order_axes(Export *export) {
+    View *view = &export->view;
+    const char *slice = option_text(export->options, "slice");
+    if (option_given(export->options, "axes"))
+        return view_name_axes(view, option_text(export->options, "axes"));
+    char axes[ARRAY_MAX_AXES + 1];
+    memcpy(axes, view->source.axes, sizeof axes);
+    if (export->target == TO_NPY || (slice != NULL && isdigit((unsigned char)*slice)) ||
+        strpbrk(axes, "vb") != NULL || strpbrk(axes + strcspn(axes, "zyx"), "ct") == NULL)
+        return 0;
+    TRY(view_name_axes(view, axes));
+    log_note(MPI_COMM_SELF, "its axes %s are put in the order %s", axes, view->source.axes);
+    return 0;
+}
+
 static int build_view(Export *export) {
     const Options *options = export->options;
     View *view = &export->view;
-    if (option_given(options, "axes"))
-        TRY(view_name_axes(view, option_text(options, "axes")));
+    TRY(order_axes(export));
     TRY(rasterise(export));
     TRY(take_slices(export));
     if (option_given(options, "part"))
@@ -148,18 +162,40 @@ static int build_view(Export *export) {
         view_take_part(view, PART_MAGNITUDE);
     if (option_given(options, "size"))
         view_shrink(view, option_integer(options, "size"));
+    view_settle_placement(view, option_given(options, "slice") || option_given(options, "axes"));
     if (option_given(options, "window"))
         TRY(parse_window(option_text(options, "window"), view));
     return export->target == TO_PNG ? choose_grey_levels(view) : 0;
 }
 
-/* A denoised NIfTI volume, or a converted one, lies where the original does. */
-static const char *original_of(Export *export) {
-    const Array *array = export->view.array;
-    if (option_given(export->options, "slice") || option_given(export->options, "axes"))
-        return NULL;
-    return array_text(array, "input", export->input, PATH_MAX) ? export->input
-                                                               : array_info(array)->path;
+/* Older results do not store their position, which is that of their input if it was NIfTI. */
+static void recover_position(View *view) {
+    char input[PATH_MAX];
+    Array *original = NULL;
+    if (view->source.placement.frame == 0 &&
+        array_text(view->array, "input", input, sizeof input) &&
+        strcmp(view->source.member, "/image") == 0 && !view->source.placement.is_oriented &&
+        array_open_alone(MPI_COMM_SELF, input, NULL, true, &original) == 0) {
+        const ArrayInfo *info = array_info(original);
+        if (info->placement.frame != 0 && info->rank == view->source.rank &&
+            memcmp(info->shape, view->source.shape, info->rank * sizeof *info->shape) == 0)
+            view->source.placement = view->picture.info.placement = info->placement;
+    }
+    array_close(original);
+}
+
+static void note_losses(const Export *export) {
+    const ArrayInfo *info = &export->view.picture.info;
+    const Placement *placement = &info->placement;
+    const bool has_size = placement->spacing[PLACEMENT_AXES - 1] > 0 && export->target != TO_PNG;
+    const bool has_position = placement->is_oriented || placement->has_origin[0];
+    if (export->target != TO_TIFF && export->target != TO_NIFTI &&
+        (has_size || has_position || info->units[0] != '\0'))
+        log_note(MPI_COMM_SELF, "it has no room for the image's %s; .nii and .tif do",
+                 has_size && has_position ? "voxel size and position"
+                 : has_size               ? "voxel size"
+                 : has_position           ? "position"
+                                          : "units");
 }
 
 static int write_picture(Export *export) {
@@ -170,7 +206,6 @@ static int write_picture(Export *export) {
     case TO_TIFF:
         return tiff_write(export->path, picture);
     case TO_NIFTI:
-        picture->placed_like = original_of(export);
         return nifti_write(export->path, picture);
     case TO_NPY:
         return npy_write(export->path, picture);
@@ -184,6 +219,7 @@ static int export_alone(Export *export) {
     if (export->target == TO_CFL)
         TRY(check_header_path(export));
     TRY(view_open(options_operand(export->options), NULL, &export->view));
+    recover_position(&export->view);
     TRY(build_view(export));
     TRY(write_picture(export));
     const Picture *picture = &export->view.picture;
@@ -192,6 +228,7 @@ static int export_alone(Export *export) {
         snprintf(window, sizeof window, ", black %.6g, white %.6g", picture->black, picture->white);
     log_note(MPI_COMM_SELF, "wrote %s: %s%s", export->path, array_shape_text(&picture->info, shape),
              window);
+    note_losses(export);
     return 0;
 }
 

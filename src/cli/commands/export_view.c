@@ -188,7 +188,7 @@ bool view_is_on_mesh(const View *view) {
 }
 
 int view_name_axes(View *view, const char *axes) {
-    TRY(array_arrange(view->array, axes, "", strpbrk(axes, "vbVB") != NULL ? "zvb" : "czyx"));
+    TRY(array_arrange(view->array, axes, "", strpbrk(axes, "vbVB") != NULL ? "zvb" : "tmcszyx"));
     show_array(view);
     for (int a = view->source.rank - 1; a >= 0; a--)
         if (view->source.shape[a] == 1)
@@ -217,9 +217,19 @@ char view_letter(const View *view, int axis) {
     return from_end < 4 ? "xyzc"[from_end] : '?';
 }
 
+/* An axis without a letter from the file has its spacing only in info->spacing. */
+static void move_origin(const View *view, ArrayInfo *info, int axis, double voxels) {
+    const int along = placement_axis(view_letter(view, axis));
+    if (along >= 0 && info->spacing[axis] > 0)
+        info->placement.spacing[along] = info->spacing[axis];
+    if (along >= 0)
+        placement_shift(&info->placement, along, voxels);
+}
+
 void view_slice(View *view, int axis, int64_t index) {
     ArrayInfo *source = &view->source;
     view->start[view->kept[axis]] = index;
+    move_origin(view, source, axis, (double)index);
     source->rank--;
     for (int a = axis; a < source->rank; a++) {
         view->kept[a] = view->kept[a + 1];
@@ -253,6 +263,28 @@ void view_shrink(View *view, int64_t size) {
         if (is_spatial(view, a)) {
             const double length = (double)picture->shape[a];
             picture->shape[a] = llround(fmax(1, length * (double)size / (double)longest));
+            move_origin(view, picture, a, (length / (double)picture->shape[a] - 1) / 2);
             picture->spacing[a] *= length / (double)picture->shape[a];
         }
+}
+
+void view_settle_placement(View *view, bool is_reshaped) {
+    ArrayInfo *info = &view->picture.info;
+    int from[PLACEMENT_AXES] = {-1, -1, -1};
+    const int first = PetscMax(info->rank - PLACEMENT_AXES, 0), shift = PLACEMENT_AXES - info->rank;
+    for (int a = first; a < info->rank; a++) {
+        const int along = placement_axis(view_letter(view, a));
+        if (from[0] != along && from[1] != along)
+            from[a + shift] = along;
+    }
+    Placement own = info->placement;
+    for (int a = 0; a < PLACEMENT_AXES && !own.is_oriented; a++)
+        own.direction[a][COORDINATES - 1 - a] = 1;
+    info->placement = placement_permuted(&own, from);
+    info->placement.is_oriented |= own.has_origin[0] && (from[1] != 1 || from[2] != 2);
+    for (int a = first; a < info->rank; a++)
+        if (info->spacing[a] > 0)
+            info->placement.spacing[a + shift] = info->spacing[a];
+    if (is_reshaped)
+        memset(info->placement.file_dimension, 0, sizeof own.file_dimension);
 }

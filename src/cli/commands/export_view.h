@@ -38,6 +38,9 @@ void view_slice(View *view, int axis, int64_t index);
 void view_take_part(View *view, Part part);
 /* Averages over areas, so that the longest side has at most `size` pixels. */
 void view_shrink(View *view, int64_t size);
+/* Gives the picture the placement that its writers expect. Unless it `is_reshaped`, it keeps the
+ * dimensions that it had in a BART or NIfTI file. */
+void view_settle_placement(View *view, bool is_reshaped);
 
 /* The letter of an axis of the picture: the file's, else its place in "czyx". */
 char view_letter(const View *view, int axis);

@@ -50,6 +50,8 @@ static void show_statements(const Array *array) {
                                        "objective",
                                        "residual",
                                        "certified",
+                                       "misfit_over_noise",
+                                       "fit_verdict",
                                        "levels_used",
                                        "corrections_tried",
                                        "corrections_accepted",
@@ -86,6 +88,17 @@ static void show_shape(const View *view) {
                                length > 0 ? ", " : "", view_letter(view, a), info->spacing[a]);
     if (sizes[0] != '\0')
         show("spacing (mm)", "%s", sizes);
+    const Placement *placement = &info->placement;
+    char code[PLACEMENT_AXES + 1];
+    double origin[COORDINATES];
+    if (placement->is_oriented)
+        show("orientation", "%s", placement_code(placement, code));
+    if (placement_get(placement, KEY_ORIGIN, origin) > 0)
+        show("origin (mm, LPS)", "%.6g, %.6g, %.6g", origin[0], origin[1], origin[2]);
+    if (info->units[0] != '\0')
+        show("units", "%s", info->units);
+    if (info->scale != 1 || info->offset != 0)
+        show("scaling", "%.8g times the stored value, plus %.8g", info->scale, info->offset);
 }
 
 static int show_values(View *view) {
@@ -132,20 +145,20 @@ static int show_quality(View *image, View *truth) {
 
 /* A result's truth is its own /truth, or that of the problem file that it names as its input. */
 static bool find_truth(const View *image, char spec[2 * PATH_MAX]) {
-    char input[PATH_MAX], files[ARRAY_MAX_FILES][PATH_MAX];
+    char input[PATH_MAX] = "";
     if (strcmp(image->source.member, "/image") != 0)
         return false;
-    const bool named = array_text(image->array, "input", input, sizeof input) &&
-                       array_source_files(input, files) > 0;
-    for (int i = 0; i <= named; i++) {
+    array_text(image->array, "input", input, sizeof input);
+    Files files = array_source_files(input);
+    bool found = false;
+    for (int i = 0; i <= (files.count > 0) && !found; i++) {
         Array *truth = NULL;
-        snprintf(spec, 2 * PATH_MAX, "%s:/truth", i == 0 ? image->source.path : files[0]);
-        const bool found = array_open(MPI_COMM_SELF, spec, NULL, &truth) == 0;
+        snprintf(spec, 2 * PATH_MAX, "%s:/truth", i == 0 ? image->source.path : files.paths[0]);
+        found = array_open(MPI_COMM_SELF, spec, NULL, &truth) == 0;
         array_close(truth);
-        if (found)
-            return true;
     }
-    return false;
+    files_release(&files);
+    return found;
 }
 
 static int show_array(const Options *options, View *view, View *truth) {

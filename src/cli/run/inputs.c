@@ -31,7 +31,6 @@ bool input_at(const Options *options, int index, Input *input) {
         input->name = spec->name;
         input->spec = option_text(options, spec->name);
     }
-    input->file_count = array_source_files(input->spec, input->files);
     return true;
 }
 
@@ -58,23 +57,48 @@ static int sum_share(const char *path, int rank, int ranks, int64_t *length, uin
     return got > 0 ? 0 : BAD_INPUT("%s: cannot be read to its end", path);
 }
 
-int input_fingerprint(MPI_Comm comm, const char *spec, char fingerprint[FINGERPRINT_BYTES]) {
-    int rank, ranks, used = 0;
+/* The sums of the files, each moved up by its place. Many files are dealt out whole. */
+static int sum_files(MPI_Comm comm, char *const *paths, int count, int64_t *length, uint32_t *sum) {
+    int rank, ranks;
     TRY(MPI_Comm_rank(comm, &rank));
     TRY(MPI_Comm_size(comm, &ranks));
-    char files[ARRAY_MAX_FILES][PATH_MAX];
-    int count = array_source_files(spec, files);
-    TRY(MPI_Allreduce(MPI_IN_PLACE, &count, 1, MPI_INT, MPI_MIN, comm));
+    const bool whole = count >= ranks;
+    for (int f = whole ? rank : 0; f < count; f += whole ? ranks : 1) {
+        int64_t bytes;
+        uint32_t term;
+        TRY(sum_share(paths[f], whole ? 0 : rank, whole ? 1 : ranks, &bytes, &term));
+        *length += whole || rank == 0 ? bytes : 0;
+        *sum ^= (uint32_t)crc32_combine(term, 0, f);
+    }
+    return 0;
+}
+
+static int describe_files(MPI_Comm comm, Files files, char fingerprint[FINGERPRINT_BYTES]) {
+    TRY(MPI_Allreduce(MPI_IN_PLACE, &files.count, 1, MPI_INT, MPI_MIN, comm));
     fingerprint[0] = '\0';
-    for (int f = 0; f < count; f++) {
+    for (int f = 0, used = 0; f < 2 && f < files.count; f++) {
         int64_t length = 0;
         uint32_t sum = 0;
-        TRY(agree(comm, sum_share(files[f], rank, ranks, &length, &sum)));
+        TRY(agree(comm,
+                  sum_files(comm, files.paths + f, f == 0 ? 1 : files.count - 1, &length, &sum)));
+        TRY(MPI_Allreduce(MPI_IN_PLACE, &length, 1, MPI_INT64_T, MPI_SUM, comm));
         TRY(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPI_UINT32_T, MPI_BXOR, comm));
         used += snprintf(fingerprint + used, FINGERPRINT_BYTES - used, "%s%lld bytes, crc32 %08x",
                          f > 0 ? "; " : "", (long long)length, (unsigned)sum);
     }
     return 0;
+}
+
+int input_fingerprint(MPI_Comm comm, const char *spec, char fingerprint[FINGERPRINT_BYTES]) {
+    Files files = array_source_files(spec);
+    const int status = describe_files(comm, files, fingerprint);
+    files_release(&files);
+    return status;
+}
+
+bool fingerprint_matches(const char *recorded, const char *found) {
+    const size_t length = strlen(recorded);
+    return strncmp(recorded, found, length) == 0 && (found[length] == '\0' || found[length] == ';');
 }
 
 void absolute_path(const char *path, char absolute[PATH_MAX]) {

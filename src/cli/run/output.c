@@ -10,12 +10,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-bool same_file(const char *path, const char *other) {
-    struct stat a, b;
-    return stat(path, &a) == 0 && stat(other, &b) == 0 && a.st_dev == b.st_dev &&
-           a.st_ino == b.st_ino;
-}
-
 int output_check_name(const char *path) {
     static const char *const others[] = {".png", ".tif", ".tiff", ".npy", ".cfl",
                                          ".nii", ".gz",  ".mat",  ".xdmf"};
@@ -27,18 +21,34 @@ int output_check_name(const char *path) {
     return 0;
 }
 
+/* Writing `path` replaces it, and removes what killed runs left of it. */
+static int check_input(const char *spec, const char *path) {
+    Files files = array_source_files(spec);
+    int status = 0;
+    for (int f = 0; f < files.count && status == 0; f++)
+        if (same_file(path, files.paths[f]))
+            status = BAD_INPUT("%s: is an input, so it cannot be the output%s%s", path,
+                               f > 0 ? "; it holds values of " : "", f > 0 ? spec : "");
+        else if (store_file_is_leftover(path, files.paths[f]))
+            status = BAD_INPUT("%s: is an input, but writing %s would remove it; rename it",
+                               files.paths[f], path);
+    files_release(&files);
+    return status;
+}
+
 static int check_existing(const Options *options, const char *path, bool may_replace) {
     struct stat existing;
-    if (stat(path, &existing) != 0)
-        return 0;
-    if (!S_ISREG(existing.st_mode))
+    const bool exists = stat(path, &existing) == 0;
+    if (exists && !S_ISREG(existing.st_mode))
         return BAD_INPUT("%s: cannot write: %s", path,
                          S_ISDIR(existing.st_mode) ? "it is a folder" : "not a regular file");
     Input input;
     for (int i = 0; input_at(options, i, &input); i++)
-        for (int f = 0; f < input.file_count; f++)
-            if (same_file(path, input.files[f]))
-                return BAD_INPUT("%s: is an input, so it cannot be the output", path);
+        TRY(check_input(input.spec, path));
+    if (option_given(options, "config") && same_file(path, option_text(options, "config")))
+        return BAD_INPUT("%s: is the input of --config, so it cannot be the output", path);
+    if (!exists)
+        return 0;
     if (!may_replace)
         return BAD_INPUT("%s: already exists; --force replaces it", path);
     return access(path, W_OK) == 0 ? 0 : BAD_INPUT("%s: cannot write: %s", path, strerror(errno));

@@ -11,7 +11,4 @@ int output_check(MPI_Comm comm, const Options *options, const char *path, bool m
 /* Refuses to give an HDF5 file the extension of another format. `path` may be NULL. */
 int output_check_name(const char *path);
 
-/* Whether both paths lead to one existing file. */
-bool same_file(const char *path, const char *other);
-
 #endif

@@ -80,12 +80,12 @@ static int find_input(Store *store, const char *path, const char *recorded, cons
     char then[PATH_MAX] = "", here[FINGERPRINT_BYTES], there[FINGERPRINT_BYTES];
     snprintf(found, PATH_MAX, "%s", recorded);
     TRY(input_fingerprint(store_comm(store), found, here));
-    if (strcmp(here, fingerprint) == 0)
+    if (fingerprint_matches(fingerprint, here))
         return 0;
     store_get_text(store, "/state", "written_as", then, sizeof then);
     moved_path(recorded, then, path, found);
     TRY(input_fingerprint(store_comm(store), found, there));
-    if (strcmp(there, fingerprint) == 0)
+    if (fingerprint_matches(fingerprint, there))
         return 0;
     if (*here == '\0' && *there == '\0')
         return BAD_INPUT("%s: cannot be resumed: its input %s is missing", path, recorded);

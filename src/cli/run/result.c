@@ -156,10 +156,29 @@ static int start_from_result(const Run *run, Store *store, const char *path, Vec
     return solver_set_dual_start(run->solver, *field);
 }
 
-static int start_from_array(const Run *run, const char *spec, Array **array, Vec *image) {
+/* An array that does not name its axes has those of the image. */
+static int open_placed(const Run *run, const char *spec, Array **array) {
+    const GridSpec *grid = &run->instance.grid->spec;
+    Placement placement = run->instance.placement;
+    int64_t size[AXES];
+    char axes[32] = "";
+    for (int a = 0; a < AXES; a++) {
+        size[grid->file_axis[a]] = grid->size[a];
+        if (grid->spacing[a] > 0)
+            placement.spacing[grid->file_axis[a]] = grid->spacing[a];
+    }
+    for (int a = 0; a < AXES; a++)
+        if (size[a] > 1)
+            axes[strlen(axes)] = PLACEMENT_LETTERS[a];
+    snprintf(axes + strlen(axes), sizeof axes - strlen(axes), "|x|yx|zyx");
     TRY(array_open(run->comm, spec, "image", array));
+    TRY(array_arrange(*array, NULL, axes, "zyx"));
+    return array_place(*array, size, &placement, true);
+}
+
+static int start_from_array(const Run *run, Array *array, Vec *image) {
     TRY(space_create_field(run->instance.problem.space, FIELD_PRIMAL, image));
-    TRY(grid_field_load(*array, run->instance.grid, *image));
+    TRY(grid_field_load(array, run->instance.grid, *image));
     return pdmcc_set_start(run->solver, *image);
 }
 
@@ -174,9 +193,12 @@ int result_start_from(const Run *run, const char *spec) {
     Store *store = NULL;
     Array *array = NULL;
     Vec field = NULL;
-    int status = store_open(run->comm, spec, &store);
-    if (run->instance.grid != NULL && (status != 0 || !has_like_state(store, &run->instance)))
-        status = start_from_array(run, spec, &array, &field);
+    int status = run->instance.grid != NULL ? open_placed(run, spec, &array)
+                                            : store_open(run->comm, spec, &store);
+    if (status == 0 && array != NULL &&
+        (array_info(array)->is_moved || store_open(run->comm, spec, &store) != 0 ||
+         !has_like_state(store, &run->instance)))
+        status = start_from_array(run, array, &field);
     else if (status == 0)
         status = start_from_result(run, store, spec, &field);
     (void)VecDestroy(&field);

@@ -12,10 +12,29 @@
 static const double ALPHA_PER_NOISE = 0.65;
 static const double ALPHA_PER_PEAK = 0.01;
 
+/* A last axis of up to four entries, or three planes of bytes, is seldom a direction in space. */
+static void warn_if_coloured(const Array *image) {
+    enum { MOST_CHANNELS = 4 };
+    const ArrayInfo *info = array_info(image);
+    double iterations;
+    if (info->rank != 3 || info->axes[0] != '\0' || info->shape[1] <= MOST_CHANNELS ||
+        array_number(image, "iterations", &iterations))
+        return;
+    const bool last = info->shape[2] <= MOST_CHANNELS;
+    if (last || (info->shape[0] == 3 && strcmp(info->element, "uint8") == 0))
+        array_warn(
+            image,
+            "its %s axis may hold colours or channels, but is smoothed as a third direction; "
+            "--axes zyx confirms that, and 'pdmcc export --axes %s --slice c=0' extracts one",
+            last ? "last" : "first", last ? "yxc" : "cyx");
+}
+
 static int open_image(MPI_Comm comm, const Options *options, Array **image, GridSpec *spec) {
     TRY(array_open(comm, options_operand(options), "image", image));
-    TRY(array_arrange(*image, option_text(options, "axes"), "x|yx|zyx", "zyx"));
     const ArrayInfo *info = array_info(*image);
+    if (!option_given(options, "axes"))
+        warn_if_coloured(*image);
+    TRY(array_arrange(*image, option_text(options, "axes"), "x|yx|zyx", "zyx"));
     *spec = (GridSpec){.dimension = info->shape[AXIS_Z] > 1 ? 3 : 2,
                        .components = info->is_complex ? 2 : 1,
                        .periodic = option_choice(options, "boundary") == 1};
@@ -28,6 +47,11 @@ static int open_image(MPI_Comm comm, const Options *options, Array **image, Grid
     if (given != 0 && given != spec->dimension)
         return BAD_INPUT("--voxel-size: %s has %d axes, but %d sizes were given", info->name,
                          spec->dimension, given);
+    const double *sizes = spec->spacing;
+    if (given == 0 && spec->dimension == 3 && sizes[AXIS_X] > 0 && !(sizes[AXIS_Z] > 0))
+        array_warn(*image,
+                   "it states the size of its pixels but not the distance of its slices, so "
+                   "voxels are taken as cubes; see --voxel-size");
     for (int i = 0; i < given; i++)
         spec->spacing[AXES - given + i] = voxel[i];
     return 0;
