@@ -12,7 +12,9 @@
 #include <string.h>
 #include <strings.h>
 
-enum { SPATIAL_DIMENSIONS = 3, COIL_DIMENSION = 3, MAPS_DIMENSION = 4, SLICE_DIMENSION = 13 };
+/* The letter of each of BART's dimensions: t stands for echoes, time, averages and the rest. */
+static const char LETTERS[] = "xyzcmtttttttts";
+enum { SPATIAL_DIMENSIONS = 3, TIME_DIMENSION = 10, WRITTEN_DIMENSIONS = 16 };
 
 static bool recognise(const Head *head) {
     return path_has_extension(head->path, ".hdr") || path_has_extension(head->path, ".cfl");
@@ -69,29 +71,18 @@ static int parse_sizes(Array *array, const char *line) {
     return 0;
 }
 
-/* A 2D scan may use any two of BART's three spatial dimensions; the faster is x. A file with fewer
- * does not follow BART's convention, so it says nothing about its axes. */
+/* A file with fewer than two long spatial dimensions does not follow BART's convention, so it says
+ * nothing about its axes. */
 static void name_axes(Stored *stored) {
-    int spatial = 0, *file_dimension = stored->placement.file_dimension;
-    for (int d = 0; d < stored->rank; d++) {
-        const int a = stored->rank - 1 - d;
-        if (stored->shape[a] == 1)
-            continue;
-        if (d < SPATIAL_DIMENSIONS) {
-            stored->letters[a] = "xyz"[spatial];
-            file_dimension[PLACEMENT_AXES - ++spatial] = 1 + d;
-        } else {
-            stored->letters[a] = d == COIL_DIMENSION    ? 'c'
-                                 : d == MAPS_DIMENSION  ? 'm'
-                                 : d == SLICE_DIMENSION ? 's'
-                                                        : 't';
-        }
-    }
-    file_dimension[0] = (1 + 2 + 3) - file_dimension[1] - file_dimension[2]; /* the one left */
-    if (spatial < 2) {
-        memset(stored->letters, 0, sizeof stored->letters);
-        stored->placement = (Placement){0};
-    }
+    int spatial = 0;
+    for (int d = 0; d < PetscMin(stored->rank, SPATIAL_DIMENSIONS); d++)
+        spatial += stored->shape[stored->rank - 1 - d] > 1;
+    if (spatial < 2)
+        return;
+    stored_name_space(stored);
+    for (int d = SPATIAL_DIMENSIONS; d < stored->rank; d++)
+        stored->letters[stored->rank - 1 - d] =
+            LETTERS[d < (int)strlen(LETTERS) ? d : TIME_DIMENSION];
 }
 
 static int open_cfl(Array *array, const char *role) {
@@ -125,31 +116,27 @@ const ArrayFormat cfl_format = {.name = "BART",
 
 /* The dimension that BART keeps an axis in, or -1 if nothing says. */
 static int dimension_of(const ArrayInfo *info, int a) {
-    const char letter = info->axes[0] != '\0' ? info->axes[a] : '?';
-    const char *spatial = strchr(PLACEMENT_LETTERS, letter);
-    if (spatial != NULL)
-        return info->placement.file_dimension[spatial - PLACEMENT_LETTERS] - 1;
-    return letter == 'c'   ? COIL_DIMENSION
-           : letter == 'm' ? MAPS_DIMENSION
-           : letter == 's' ? SLICE_DIMENSION
-                           : -1;
+    const int from_last = info->rank - 1 - a;
+    if (from_last >= 2 && info->axes[0] != '\0' && strchr("cmts", info->axes[a]) != NULL)
+        return info->axes[a] == 't' ? TIME_DIMENSION
+                                    : (int)(strchr(LETTERS, info->axes[a]) - LETTERS);
+    return from_last < SPATIAL_DIMENSIONS
+               ? image_file_dimension(info, PLACEMENT_AXES - 1 - from_last)
+               : -1;
 }
 
 /* An axis goes to its own dimension, or to the next one if the order of the values forbids that. */
 static int write_sizes(FILE *stream, void *context) {
-    enum { DIMENSIONS = 16 };
     const ArrayInfo *info = context;
     int written = 0;
     fputs("# Dimensions\n", stream);
     for (int a = info->rank - 1; a >= 0; a--) {
-        if (info->shape[a] == 1 && dimension_of(info, a) >= 0)
-            continue;
-        for (; written < PetscMin(dimension_of(info, a), DIMENSIONS - 1 - a); written++)
+        for (; written < PetscMin(dimension_of(info, a), WRITTEN_DIMENSIONS - 1 - a); written++)
             fputs("1 ", stream);
         fprintf(stream, "%" PRId64 " ", info->shape[a]);
         written++;
     }
-    for (; written < DIMENSIONS; written++)
+    for (; written < WRITTEN_DIMENSIONS; written++)
         fputs("1 ", stream);
     fputc('\n', stream);
     return 0;

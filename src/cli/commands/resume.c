@@ -6,6 +6,8 @@
 #include "cli/run/output.h"
 #include "cli/usage.h"
 
+#include <string.h>
+
 static const OptionSpec resume_options[] = {
     {"tol", TAKES_NONNEGATIVE, "T", NULL, "a new tolerance"},
     {"max-iter", TAKES_COUNT, "N", NULL, "a new limit, which counts the earlier iterations too"},
@@ -51,6 +53,11 @@ static int go_on(MPI_Comm comm, const Options *given, Resumption *stored, Option
     TRY(find_modality(stored, &usage));
     TRY(usage_options(&usage, options));
     TRY(provenance_read(stored->store, stored->path, *options, &stored->fingerprints));
+    /* A result from before prewhitening lacks that option, and goes on with its own objective. */
+    double unused;
+    if (strcmp(usage.modality->name, "mri") == 0 &&
+        !store_get_number(stored->store, "/", "no-whitening", &unused))
+        TRY(options_set(*options, "no-whitening", "true"));
     TRY(options_set(*options, "output", stored->path));
     for (const OptionSpec *spec = resume_options; spec->name != NULL; spec++)
         if (option_given(given, spec->name))

@@ -6,6 +6,7 @@
 #include <string.h>
 
 enum { BUFFER_VALUES = 1 << 18 };
+static const double GOLDEN_SECTION = 0.6180339887498949;
 
 typedef enum { TAKE_COMPLEX, TAKE_REAL, MARK_NONZERO } Taking;
 
@@ -59,6 +60,12 @@ static int64_t file_index(const Scan *scan, const Band *band, int place, int64_t
     const int64_t size = band->size[place], length = scan->size[band->axis[place]];
     if (band->kind == BAND_STORED)
         return index;
+    if (band->kind == BAND_SPREAD) { /* uneven steps, lest they match those of the sampling */
+        const double uneven = fmod(GOLDEN_SECTION * (double)index, 1);
+        const int64_t step = length / size,
+                      offset = index * length / size + (int64_t)(uneven * (double)step);
+        return (zero_frequency_index(scan, band->axis[place]) + offset) % length;
+    }
     if (band->kind == BAND_MIRRORED)
         index = (size - index) % size;
     return (zero_frequency_index(scan, band->axis[place]) + signed_frequency(index, size) +
@@ -185,7 +192,10 @@ static int read_band(const Scan *scan, Array *array, const Band *band, Taking ta
 }
 
 int band_read(const Scan *scan, Array *array, const Band *band, Complex *values) {
-    return read_band(scan, array, band, TAKE_COMPLEX, values);
+    TRY(read_band(scan, array, band, TAKE_COMPLEX, values));
+    if (array != scan->mask)
+        scan_whiten(scan, box_volume(&band->box), values);
+    return 0;
 }
 
 int band_weights(const Scan *scan, const Band *band, double **weights) {

@@ -5,7 +5,8 @@
  *     G(r)_{cd} = Σ_{u,v} P_{cu,dv} exp(2πi (u − v)·r). */
 #include "problems/mri/calibration.h"
 
-#include <petscblaslapack.h>
+#include "problems/mri/lapack.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -25,9 +26,9 @@ typedef struct {
     double *weights;
     Complex *values;
     int64_t patch[AXES], patches[AXES]; /* the size of one, and the places that it can take */
-    PetscBLASInt order;                 /* of the real matrices: twice a patch's values */
-    double *gram, *vectors, *eigenvalues, *work;
-    PetscBLASInt *integers;
+    int64_t order;                      /* of the matrices: a patch's values */
+    Complex *gram, *vectors;
+    double *eigenvalues;
 } Scratch;
 
 static Band central_band(const Grid *grid, const int64_t size[AXES]) {
@@ -106,118 +107,114 @@ static void choose_patch(const Series *samples, Scratch *scratch) {
     }
 }
 
-static int allocate_matrices(Scratch *scratch) {
-    const int64_t order = scratch->order;
-    ALLOCATE(scratch->gram, order * order);
-    ALLOCATE(scratch->vectors, order * PetscMax(order, 2 * volume_of(scratch->patches)));
-    ALLOCATE(scratch->eigenvalues, order);
-    ALLOCATE(scratch->work, 80 * order);
-    ALLOCATE(scratch->integers, 6 * order);
-    return 0;
+/* Of a positive semidefinite matrix, whose lower triangle is overwritten: the eigenvalues above
+ * `least` times its trace, in rising order, and their vectors. */
+static int eigenvectors_above(int64_t order, Complex *matrix, double least, int *count,
+                              double *values, Complex *vectors) {
+    enum { WORK = 64, REALS = 24, INTEGERS = 10, SUPPORT = 2 }; /* for each row */
+    Complex *work;
+    ALLOCATE(work, (WORK + REALS + INTEGERS + SUPPORT) * order);
+    double *reals = (double *)(work + WORK * order);
+    PetscBLASInt *integers = (PetscBLASInt *)(reals + REALS * order), found = 0, info = 0;
+    double trace = 0;
+    for (int64_t i = 0; i < order; i++)
+        trace += matrix[i * (order + 1)].re;
+    if (trace > 0)
+        zheevr_("V", "V", "L", INT(order), matrix, INT(order), REAL(least * trace), REAL(2 * trace),
+                INT(0), INT(0), REAL(0), &found, values, vectors, INT(order),
+                integers + INTEGERS * order, work, INT(WORK * order), reals, INT(REALS * order),
+                integers, INT(INTEGERS * order), &info, 1, 1, 1);
+    free(work);
+    *count = (int)found;
+    return info == 0 ? 0 : FAILURE("LAPACK failed on the coils' calibration (code %d)", (int)info);
 }
 
-/* PETSc is real, so a patch p enters as two real vectors, p and ip. Returns the trace. */
-static double form_gram(const Series *samples, Scratch *scratch) {
-    const PetscBLASInt order = scratch->order;
-    const PetscBLASInt columns = (PetscBLASInt)(2 * volume_of(scratch->patches));
-    const double one = 1, zero = 0;
-    double trace = 0;
-    for (int64_t number = 0; number < columns / 2; number++) {
-        Complex *patch = (Complex *)scratch->vectors + number * order;
+static void form_gram(const Series *samples, Scratch *scratch) {
+    const int64_t order = scratch->order, coils = samples->width;
+    Complex *column = scratch->vectors;
+    for (int64_t number = 0; number < volume_of(scratch->patches); number++) {
         int64_t corner[AXES], point[AXES];
         point_in(scratch->patches, number, corner);
-        for (int64_t i = 0; i < order / 2; i++) {
-            point_in(scratch->patch, i / samples->width, point);
+        for (int64_t i = 0; i < volume_of(scratch->patch); i++, column += coils) {
+            point_in(scratch->patch, i, point);
             for (int axis = 0; axis < AXES; axis++)
                 point[axis] += corner[axis];
-            patch[i] = samples->coefficients[number_in(samples->size, point) * samples->width +
-                                             i % samples->width];
-            patch[order / 2 + i] = (Complex){-patch[i].im, patch[i].re};
-            trace += complex_square(patch[i]);
+            memcpy(column, samples->coefficients + number_in(samples->size, point) * coils,
+                   coils * sizeof *column);
         }
     }
-    BLASgemm_("N", "T", &order, &order, &columns, &one, scratch->vectors, &order, scratch->vectors,
-              &order, &zero, scratch->gram, &order);
-    return trace;
+    zherk_("L", "N", INT(order), INT(volume_of(scratch->patches)), REAL(1), scratch->vectors,
+           INT(order), REAL(0), scratch->gram, INT(order), 1, 1);
 }
 
-/* Leaves the eigenvectors of the signal last in scratch->vectors, `*first` to `*count`. */
-static int find_subspace(const Series *samples, double noise, Scratch *scratch, int *first,
-                         PetscBLASInt *count) {
-    const PetscBLASInt order = scratch->order, work_size = 80 * order, unused = 0;
-    const double trace = form_gram(samples, scratch), accuracy = 0;
+/* Turns the Gram matrix of the patches into P. */
+static int form_projector(double noise, Scratch *scratch) {
+    const int64_t order = scratch->order;
+    int first = 0, count;
     /* The largest eigenvalue is near the trace over a patch's points, and never far below. */
-    const double low = 0.25 * SIGNAL_SHARE * trace / (double)volume_of(scratch->patch);
-    const double high = 2 * trace;
-    PetscBLASInt info = 0;
-    *first = *count = 0;
-    if (trace > 0)
-        LAPACKsyevx_("V", "V", "L", &order, scratch->gram, &order, &low, &high, &unused, &unused,
-                     &accuracy, count, scratch->eigenvalues, scratch->vectors, &order,
-                     scratch->work, &work_size, scratch->integers, scratch->integers + 5 * order,
-                     &info);
-    if (info != 0)
-        return FAILURE("LAPACK failed on the coils' calibration (code %d)", (int)info);
-    if (*count == 0)
-        return 0;
+    TRY(eigenvectors_above(order, scratch->gram,
+                           0.25 * SIGNAL_SHARE / (double)volume_of(scratch->patch), &count,
+                           scratch->eigenvalues, scratch->vectors));
     /* The edge of the Marchenko-Pastur law. */
-    const double reach = sqrt((double)volume_of(scratch->patches)) + sqrt(order / 2.0);
-    const double largest = scratch->eigenvalues[*count - 1];
+    const double reach = sqrt((double)volume_of(scratch->patches)) + sqrt((double)order);
+    const double largest = count > 0 ? scratch->eigenvalues[count - 1] : 0;
     const double threshold =
         fmin(fmax(SIGNAL_SHARE * largest, 2 * pow(noise * reach, 2)), 0.1 * largest);
-    while (scratch->eigenvalues[*first] < threshold)
-        ++*first;
+    while (first < count && scratch->eigenvalues[first] < threshold)
+        first++;
+    const Complex *signal = scratch->vectors + first * order;
+    zgemm_("N", "C", INT(order), INT(order), INT(count - first), COMPLEX(1), signal, INT(order),
+           signal, INT(order), COMPLEX(0), scratch->gram, INT(order), 1, 1);
     return 0;
 }
 
-static void add_coupling(const Scratch *scratch, const Complex *vector, Series *coupling) {
-    const int64_t points = volume_of(scratch->patch), coils = scratch->order / 2 / points;
+/* The coefficient of each frequency is the sum of P's blocks with that u − v. */
+static void sum_blocks(const Scratch *scratch, int64_t coils, Series *coupling) {
+    const int64_t points = volume_of(scratch->patch);
     for (int64_t pair = 0; pair < points * points; pair++) {
         int64_t u[AXES], v[AXES];
-        point_in(scratch->patch, pair / points, u);
-        point_in(scratch->patch, pair % points, v);
+        point_in(scratch->patch, pair % points, u);
+        point_in(scratch->patch, pair / points, v);
         for (int axis = 0; axis < AXES; axis++)
             u[axis] += scratch->patch[axis] - 1 - v[axis];
         Complex *matrix = coupling->coefficients + number_in(coupling->size, u) * coupling->width;
-        const Complex *left = vector + pair / points * coils,
-                      *right = vector + pair % points * coils;
-        for (int64_t c = 0; c < coils; c++)
-            for (int64_t d = 0; d < coils; d++, matrix++)
-                *matrix = complex_sum(*matrix, complex_inner(right[d], left[c]));
+        const Complex *block =
+            scratch->gram + (pair / points * scratch->order + pair % points) * coils;
+        for (int64_t d = 0; d < coils; d++)
+            for (int64_t c = 0; c < coils; c++, matrix++)
+                *matrix = complex_sum(*matrix, block[d * scratch->order + c]);
     }
 }
 
 static int find_coupling(const Scan *scan, Scratch *scratch, Calibration *calibration) {
     Series *coupling = &calibration->coupling;
-    PetscBLASInt count;
-    int first;
     choose_patch(&calibration->samples, scratch);
-    scratch->order = (PetscBLASInt)(2 * volume_of(scratch->patch) * scan->coils);
-    TRY(allocate_matrices(scratch));
-    TRY(find_subspace(&calibration->samples, scan->noise, scratch, &first, &count));
+    const int64_t order = scratch->order = volume_of(scratch->patch) * scan->coils;
     coupling->width = (int64_t)scan->coils * scan->coils;
     for (int axis = 0; axis < AXES; axis++)
         coupling->size[axis] = 2 * scratch->patch[axis] - 1;
     ALLOCATE(coupling->coefficients, volume_of(coupling->size) * coupling->width);
-    for (int64_t i = first; i < count; i++)
-        add_coupling(scratch, (const Complex *)(scratch->vectors + i * scratch->order), coupling);
+    ALLOCATE(scratch->gram, order * order);
+    ALLOCATE(scratch->vectors, order * PetscMax(order, volume_of(scratch->patches)));
+    ALLOCATE(scratch->eigenvalues, order);
+    form_gram(&calibration->samples, scratch);
+    TRY(form_projector(scan->noise, scratch));
+    sum_blocks(scratch, scan->coils, coupling);
     return 0;
 }
 
 int calibrate_coils(const Scan *scan, const Grid *grid, Calibration *calibration) {
     Scratch scratch = {0};
-    const Scan separate = {.comm = scan->comm,
-                           .kspace = scan->calibration,
-                           .coils = scan->coils,
-                           .dimension = scan->dimension,
-                           .size = {scan->size[0], scan->size[1], scan->size[2]},
-                           .origin = scan->origin};
+    Scan separate = *scan;
+    separate.kspace = scan->calibration;
+    separate.mask = NULL;
+    memset(separate.is_constant, 0, sizeof separate.is_constant);
     int status = read_region(scan->calibration != NULL ? &separate : scan, grid, &scratch,
                              &calibration->samples);
     if (status == 0)
         status = agree(scan->comm, find_coupling(scan, &scratch, calibration));
-    void *const arrays[] = {scratch.weights,     scratch.values, scratch.gram,    scratch.vectors,
-                            scratch.eigenvalues, scratch.work,   scratch.integers};
+    void *const arrays[] = {scratch.weights, scratch.values, scratch.gram, scratch.vectors,
+                            scratch.eigenvalues};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
         free(arrays[i]);
     return status;

@@ -14,7 +14,7 @@ typedef struct {
 
 typedef struct {
     Series samples;  /* a value for each coil */
-    Series coupling; /* a coils × coils matrix, whose leading eigenvector at r is the maps there */
+    Series coupling; /* a matrix by columns, whose leading eigenvector at r is the maps there */
 } Calibration;
 
 /* Collective. Refuses a scan whose centre is not fully sampled. Release it even if this fails. */

@@ -3,25 +3,30 @@
  * each from the calibration alone, so the maps do not depend on the number of ranks.
  *
  * An eigenvector's phase is free. It is set by the coils' principal combination, or for a real
- * image so that the low-resolution image is real. */
+ * image so that the low-resolution image is real. Its length is set before whitening, so that
+ * whitening leaves the image's scale and shading as they are. */
 #include "problems/mri/calibration.h"
+#include "problems/mri/lapack.h"
 #include "problems/mri/term.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 enum { LATTICE_2D = 80, LATTICE_3D = 40, POWER_STEPS = 30 };
+static const double POWER_TOLERANCE = 1e-6; /* of the change in a unit vector */
 
 typedef struct {
     const Scan *scan;
     const Grid *grid;
     Calibration calibration;
     int64_t size[AXES];
-    Box box;                 /* the points that this rank needs */
-    Complex *vectors;        /* a value for each coil at each of them */
-    Complex *principal;      /* the coils' principal combination */
-    Complex *row[2];         /* the two series along one row of the lattice */
-    Complex *matrix, *spare; /* G at a point; a value for each coil */
+    Box box;            /* the points that this rank needs */
+    Complex *vectors;   /* a value for each coil at each of them */
+    Complex *principal; /* the coils' principal combination */
+    Complex *waves[2];  /* each term of the two series along x, at each point of a row */
+    Complex *terms;     /* a series along one row of the lattice */
+    Complex *matrices;  /* G along that row */
+    Complex *spare;     /* a value for each coil */
 } Lattice;
 
 /* Lattice points per pixel. */
@@ -45,29 +50,31 @@ static Complex wave(const Lattice *lattice, const Series *series, int axis, int6
     return complex_turn((double)frequency * pixel / (double)spec->size[axis]);
 }
 
-VECTORISED static void add_multiple(int64_t count, Complex factor, const Complex *values,
-                                    Complex *restrict sum) {
-    for (int64_t i = 0; i < count; i++)
-        sum[i] = complex_sum(sum[i], complex_product(factor, values[i]));
+static void add_multiple(int64_t count, Complex factor, const Complex *values, Complex *sum) {
+    zaxpy_(INT(count), &factor, values, INT(1), sum, INT(1));
 }
 
-static void sum_across(const Lattice *lattice, const Series *series, const int64_t point[AXES],
-                       Complex *row) {
+/* The values of a series at each point of a row of the lattice. */
+static void sum_series(const Lattice *lattice, const Series *series, const Complex *waves,
+                       const int64_t row[AXES], Complex *values) {
     const int64_t count = series->size[AXIS_X] * series->width, height = series->size[AXIS_Y];
-    memset(row, 0, count * sizeof *row);
+    memset(lattice->terms, 0, count * sizeof *lattice->terms);
     for (int64_t term = 0; term < series->size[AXIS_Z] * height; term++)
         add_multiple(count,
-                     complex_product(wave(lattice, series, AXIS_Z, term / height, point[AXIS_Z]),
-                                     wave(lattice, series, AXIS_Y, term % height, point[AXIS_Y])),
-                     series->coefficients + term * count, row);
+                     complex_product(wave(lattice, series, AXIS_Z, term / height, row[AXIS_Z]),
+                                     wave(lattice, series, AXIS_Y, term % height, row[AXIS_Y])),
+                     series->coefficients + term * count, lattice->terms);
+    zgemm_("N", "N", INT(series->width), INT(lattice->size[AXIS_X]), INT(series->size[AXIS_X]),
+           COMPLEX(1), lattice->terms, INT(series->width), waves, INT(series->size[AXIS_X]),
+           COMPLEX(0), values, INT(series->width), 1, 1);
 }
 
-static void sum_along(const Lattice *lattice, const Series *series, const Complex *row, int64_t x,
-                      Complex *values) {
-    memset(values, 0, series->width * sizeof *values);
-    for (int64_t term = 0; term < series->size[AXIS_X]; term++)
-        add_multiple(series->width, wave(lattice, series, AXIS_X, term, x),
-                     row + term * series->width, values);
+static int tabulate_waves(const Lattice *lattice, const Series *series, Complex **waves) {
+    const int64_t terms = series->size[AXIS_X];
+    ALLOCATE(*waves, terms * lattice->size[AXIS_X]);
+    for (int64_t i = 0; i < terms * lattice->size[AXIS_X]; i++)
+        (*waves)[i] = wave(lattice, series, AXIS_X, i % terms, i / terms);
+    return 0;
 }
 
 static Complex inner_product(int count, const Complex *a, const Complex *b) {
@@ -84,72 +91,83 @@ static void normalise(int count, const Complex *in, Complex *out) {
         out[i] = complex_scaled(1 / length, in[i]);
 }
 
-/* The matrix is Hermitian, so its rows conjugated are its columns. */
-static void power_iterate(const Lattice *lattice, Complex *vector) {
+/* From a good start this takes a few products, far less than LAPACK's reduction of the matrix. */
+static void power_iterate(const Lattice *lattice, const Complex *matrix, Complex *vector) {
     const int coils = lattice->scan->coils;
-    for (int step = 0; step < POWER_STEPS; step++) {
-        memset(lattice->spare, 0, coils * sizeof *lattice->spare);
-        for (int64_t c = 0; c < coils; c++)
-            add_multiple(coils, (Complex){vector[c].re, -vector[c].im}, lattice->matrix + c * coils,
-                         lattice->spare);
-        for (int c = 0; c < coils; c++)
-            lattice->spare[c].im = -lattice->spare[c].im;
-        normalise(coils, lattice->spare, vector);
+    double change = 1;
+    for (int step = 0; step < POWER_STEPS && change > POWER_TOLERANCE * POWER_TOLERANCE; step++) {
+        zgemv_("N", INT(coils), INT(coils), COMPLEX(1), matrix, INT(coils), vector, INT(1),
+               COMPLEX(0), lattice->spare, INT(1), 1);
+        const double length = sqrt(inner_product(coils, lattice->spare, lattice->spare).re);
+        change = 0;
+        for (int c = 0; c < coils && length > 0; c++) {
+            const Complex next = complex_scaled(1 / length, lattice->spare[c]);
+            change += complex_square(complex_difference(next, vector[c]));
+            vector[c] = next;
+        }
     }
 }
 
-/* Also tapers the samples, so that their image does not ring. */
-static void find_principal(const Lattice *lattice) {
-    const Series *samples = &lattice->calibration.samples;
-    const int64_t coils = samples->width;
-    int64_t strongest = 0, point[AXES];
-    for (int64_t i = 0; i < volume_of(samples->size); i++) {
-        Complex *sample = samples->coefficients + i * coils;
-        double taper = 1;
+/* Keeps the image of the samples from ringing. */
+static void taper(const Series *samples) {
+    for (int64_t i = 0, point[AXES]; i < volume_of(samples->size); i++) {
+        Complex *sample = samples->coefficients + i * samples->width;
+        double factor = 1;
         point_in(samples->size, i, point);
         for (int axis = 0; axis < AXES; axis++) {
             const int64_t frequency = point[axis] - samples->size[axis] / 2;
-            taper *= cos(M_PI * (double)frequency / (double)samples->size[axis]);
+            factor *= cos(M_PI * (double)frequency / (double)samples->size[axis]);
         }
-        for (int64_t c = 0; c < coils; c++)
-            sample[c] = complex_scaled(taper, sample[c]);
-        for (int64_t entry = 0; entry < coils * coils; entry++)
-            lattice->matrix[entry] =
-                complex_sum(lattice->matrix[entry],
-                            complex_inner(sample[entry % coils], sample[entry / coils]));
+        for (int64_t c = 0; c < samples->width; c++)
+            sample[c] = complex_scaled(factor, sample[c]);
     }
-    for (int64_t c = 0; c < coils; c++)
-        if (lattice->matrix[c * (coils + 1)].re > lattice->matrix[strongest * (coils + 1)].re)
-            strongest = c;
-    lattice->principal[strongest].re = 1;
-    power_iterate(lattice, lattice->principal);
 }
 
-static void solve_point(const Lattice *lattice, int64_t x, Complex *vector) {
-    const Calibration *calibration = &lattice->calibration;
-    const int coils = lattice->scan->coils;
-    sum_along(lattice, &calibration->coupling, lattice->row[0], x, lattice->matrix);
-    sum_along(lattice, &calibration->samples, lattice->row[1], x, vector);
-    /* The low-resolution image starts the iteration, which keeps its phase. */
-    normalise(coils, vector, vector);
-    power_iterate(lattice, vector);
-    Complex phase = inner_product(coils, vector, lattice->principal);
+/* Its phase is that of the strongest coil. */
+static void find_principal(const Lattice *lattice) {
+    const Series *samples = &lattice->calibration.samples;
+    const int64_t coils = samples->width;
+    Complex *matrix = lattice->matrices;
+    zgemm_("N", "C", INT(coils), INT(coils), INT(volume_of(samples->size)), COMPLEX(1),
+           samples->coefficients, INT(coils), samples->coefficients, INT(coils), COMPLEX(0), matrix,
+           INT(coils), 1, 1);
+    int64_t strongest = 0;
+    for (int64_t c = 0; c < coils; c++)
+        if (matrix[c * (coils + 1)].re > matrix[strongest * (coils + 1)].re)
+            strongest = c;
+    lattice->principal[strongest].re = 1;
+    power_iterate(lattice, matrix, lattice->principal);
+}
+
+/* `vector` arrives as the low-resolution image, whose phase the iteration keeps. */
+static void solve_point(const Lattice *lattice, const Complex *matrix, Complex *vector) {
+    const Scan *scan = lattice->scan;
+    normalise(scan->coils, vector, vector);
+    power_iterate(lattice, matrix, vector);
+    Complex phase = inner_product(scan->coils, vector, lattice->principal);
     normalise(1, &phase, &phase);
-    for (int c = 0; c < coils && !lattice->scan->is_real && complex_square(phase) > 0; c++)
+    for (int c = 0; c < scan->coils && !scan->is_real && complex_square(phase) > 0; c++)
         vector[c] = complex_product(phase, vector[c]);
+    if (scan->whitens) {
+        ztrmv_("L", "N", "N", INT(scan->coils), scan->colouring, INT(scan->coils), vector, INT(1),
+               1, 1, 1);
+        normalise(scan->coils, vector, vector);
+    }
 }
 
 static void solve_lattice(const Lattice *lattice) {
+    const Calibration *calibration = &lattice->calibration;
     const Box *box = &lattice->box;
-    for (int64_t i = 0, point[AXES]; i < box_volume(box); i++) {
-        point_in(box->count, i, point);
+    const int64_t coils = lattice->scan->coils, width = box->count[AXIS_X];
+    for (int64_t start = 0, row[AXES]; start < box_volume(box); start += width) {
+        Complex *vectors = lattice->vectors + start * coils;
+        point_in(box->count, start, row);
         for (int axis = 0; axis < AXES; axis++)
-            point[axis] += box->start[axis];
-        if (i % box->count[AXIS_X] == 0) {
-            sum_across(lattice, &lattice->calibration.coupling, point, lattice->row[0]);
-            sum_across(lattice, &lattice->calibration.samples, point, lattice->row[1]);
-        }
-        solve_point(lattice, point[AXIS_X], lattice->vectors + i * lattice->scan->coils);
+            row[axis] += box->start[axis];
+        sum_series(lattice, &calibration->coupling, lattice->waves[0], row, lattice->matrices);
+        sum_series(lattice, &calibration->samples, lattice->waves[1], row, vectors);
+        for (int64_t x = 0; x < width; x++)
+            solve_point(lattice, lattice->matrices + x * coils * coils, vectors + x * coils);
     }
 }
 
@@ -211,14 +229,19 @@ static int fill_maps(Lattice *lattice, Complex **line, Complex *maps) {
     }
     ALLOCATE(lattice->vectors, box_volume(&lattice->box) * coils);
     ALLOCATE(lattice->principal, coils);
-    ALLOCATE(lattice->row[0], calibration->coupling.size[AXIS_X] * coils * coils);
-    ALLOCATE(lattice->row[1], calibration->samples.size[AXIS_X] * coils);
-    ALLOCATE(lattice->matrix, coils * coils);
+    ALLOCATE(lattice->terms,
+             (calibration->coupling.size[AXIS_X] * coils + calibration->samples.size[AXIS_X]) *
+                 coils);
+    ALLOCATE(lattice->matrices, lattice->size[AXIS_X] * coils * coils);
     ALLOCATE(lattice->spare, coils);
     ALLOCATE(*line, lattice->size[AXIS_X] * coils);
+    TRY(tabulate_waves(lattice, &calibration->coupling, &lattice->waves[0]));
+    TRY(tabulate_waves(lattice, &calibration->samples, &lattice->waves[1]));
+    taper(&calibration->samples);
     find_principal(lattice);
     solve_lattice(lattice);
     interpolate(lattice, *line, maps);
+    scan_whiten(lattice->scan, grid->space.nodes, maps);
     return 0;
 }
 
@@ -229,13 +252,9 @@ int estimate_maps(const Scan *scan, const Grid *grid, Complex *maps) {
     if (status == 0)
         status = agree(scan->comm, fill_maps(&lattice, &line, maps));
     coil_calibration_release(&lattice.calibration);
-    Complex *const arrays[] = {lattice.vectors,
-                               lattice.principal,
-                               lattice.row[0],
-                               lattice.row[1],
-                               lattice.matrix,
-                               lattice.spare,
-                               line};
+    Complex *const arrays[] = {
+        lattice.vectors, lattice.principal, lattice.waves[0], lattice.waves[1],
+        lattice.terms,   lattice.matrices,  lattice.spare,    line};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
         free(arrays[i]);
     return status;

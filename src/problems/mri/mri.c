@@ -1,5 +1,4 @@
 /* pdmcc mri: min ½ Σ_coils ‖√w ⊙ (F(s ⊙ x) − b)‖² + α TV(x). */
-#include "base/log.h"
 #include "problems/modality.h"
 #include "problems/mri/simulate.h"
 #include "problems/mri/term.h"
@@ -15,9 +14,12 @@ static const OptionSpec mri_options[] = {
     {"mask", TAKES_INPUT, "F", NULL,
      "how often each sample was taken; by default once where any coil is not zero"},
     {"real", TAKES_NOTHING, NULL, NULL, "the image is real, as in the paper"},
-    {"origin", TAKES_CHOICE, "centre|corner|fft", "centre",
-     "where the zero frequency lies: in the middle; first, as after ifftshift; or first and with "
-     "an unshifted image, as fftn leaves it"},
+    {"noise-scan", TAKES_INPUT, "F", NULL,
+     "samples of each coil's noise, which prewhiten the coils; by default the file's"},
+    {"no-whitening", TAKES_NOTHING, NULL, NULL, "take only the level from noise scans"},
+    {"origin", TAKES_CHOICE, "centre|corner|fft|fftshift", "centre",
+     "where the zero frequency lies: in the middle; first, as after ifftshift; first and with an "
+     "unshifted image, as fftn leaves it; or as fftshift leaves that"},
     {"voxel-size", TAKES_LIST, "[Z,]Y,X", NULL, "weights the axes; by default the file's"},
     {0}};
 
@@ -88,8 +90,9 @@ static void describe(const Scan *scan, Instance *instance) {
     if (scan->dimension == 3)
         snprintf(planes, sizeof planes, "%lldx", (long long)scan->size[AXIS_Z]);
     snprintf(instance->description, sizeof instance->description,
-             "%s%lldx%lld %s, %d coil%s%s, %.3g %% sampled", planes, (long long)scan->size[AXIS_Y],
-             (long long)scan->size[AXIS_X], scan->is_real ? "real" : "complex", scan->coils,
+             "%s%lldx%lld %s, %d %scoil%s%s, %.3g %% sampled", planes,
+             (long long)scan->size[AXIS_Y], (long long)scan->size[AXIS_X],
+             scan->is_real ? "real" : "complex", scan->coils, scan->whitens ? "prewhitened " : "",
              scan->coils > 1 ? "s" : "",
              scan->coils > 1 && scan->maps == NULL ? " with estimated maps" : "",
              100 * scan->sampled_share);
@@ -99,16 +102,8 @@ static void set_alpha(void *context, double alpha) {
     ((Term *)context)->alpha = alpha;
 }
 
-static int create_term(Scan *scan, const Options *options, Instance *instance) {
-    if (!option_given(options, "axes") && scan->coils > scan->size[AXIS_X])
-        log_warning(
-            scan->comm,
-            "%s: read as %d coils of %lld columns; if the coils come last, add --axes yxc or zyxc",
-            array_info(scan->kspace)->name, scan->coils, (long long)scan->size[AXIS_X]);
+static int create_term(Scan *scan, Instance *instance) {
     TRY(scan_survey(scan));
-    const bool estimates_maps = scan->coils > 1 && scan->maps == NULL;
-    if (estimates_maps || !given_alpha(scan, options, instance))
-        TRY(scan_measure_noise(scan));
     const GridSpec spec = scan_grid(scan);
     TRY(grid_create(scan->comm, &spec, &instance->grid));
     instance->problem.space = &instance->grid->space;
@@ -125,7 +120,7 @@ static int load(MPI_Comm comm, const Options *options, Instance *instance) {
     instance->set_alpha = set_alpha;
     int status = scan_open(comm, options, &scan);
     if (status == 0)
-        status = create_term(scan, options, instance);
+        status = create_term(scan, instance);
     Term *term = instance->problem.context;
     if (term == NULL) {
         grid_destroy(instance->grid);
@@ -135,6 +130,8 @@ static int load(MPI_Comm comm, const Options *options, Instance *instance) {
     term->is_finest = true;
     TRY(status);
     describe(scan, instance);
+    instance->placement = scan->placement;
+    instance->fit = scan_expected_fit(scan);
     if (!given_alpha(scan, options, instance))
         TRY(choose_alpha(term, instance));
     term->alpha = instance->problem.alpha;

@@ -11,6 +11,7 @@ enum { COIL_PLACE = 0, FIRST_SPACE_PLACE = 1, WORD_BYTES = ARRAY_MAX_AXES + 1 };
 
 /* Below this share of sampled readouts, skipping the others repays reordering the image. */
 static const double SPARSE_READOUT_SHARE = 0.75;
+static const double LEAST_COVERED = 0.9; /* of the image, by maps on another grid */
 
 static const int64_t *space_shape(const Array *array) {
     return array_info(array)->shape + FIRST_SPACE_PLACE;
@@ -52,27 +53,37 @@ static int refuse_shape(const Scan *scan, const Array *array, const char *shape,
                      array_info(array)->name, shape, role, array_info(scan->kspace)->name, needed);
 }
 
-static int open_part(const Scan *scan, const Options *options, const char *role, Array **array) {
-    if (option_given(options, role))
-        return array_open(scan->comm, option_text(options, role), role, array);
+static int open_part(const Scan *scan, const char *given, const char *role, Array **array) {
+    if (given != NULL)
+        return array_open(scan->comm, given, role, array);
     return array_open_companion(scan->kspace, role, array);
 }
 
-static int open_maps(Scan *scan, const Options *options) {
-    TRY(open_part(scan, options, "maps", &scan->maps));
+static int arrange_maps(Scan *scan, const char *axes) {
     if (scan->maps == NULL)
         return 0;
     char shape[ARRAY_SHAPE_TEXT], word[WORD_BYTES], order[WORD_BYTES];
     array_shape_text(array_info(scan->maps), shape);
-    spell_axes(scan, option_text(options, "axes"), true, word);
+    spell_axes(scan, axes, true, word);
     const bool is_named = array_info(scan->maps)->axes[0] != '\0';
     const int status = arrange(scan->maps, NULL, word, order);
     if (status != 0 && is_named)
         return status;
-    const int64_t *size = space_shape(scan->maps);
-    if (status != 0 || array_info(scan->maps)->shape[COIL_PLACE] != scan->coils ||
-        memcmp(size, scan->size, sizeof scan->size) != 0)
+    if (status != 0 || array_info(scan->maps)->shape[COIL_PLACE] != scan->coils)
         return refuse_shape(scan, scan->maps, shape, "maps");
+    const ArrayInfo *kspace = array_info(scan->kspace), *maps = array_info(scan->maps);
+    /* Maps that state no voxel size match k-space index by index, as BART's do. */
+    if (!(maps->placement.spacing[AXIS_X] > 0 && kspace->placement.spacing[AXIS_X] > 0) ||
+        strcmp(kspace->axes, "czyx") != 0 || strcmp(order, "czyx") != 0)
+        return memcmp(space_shape(scan->maps), scan->size, sizeof scan->size) == 0
+                   ? 0
+                   : refuse_shape(scan, scan->maps, shape, "maps");
+    TRY(array_place(scan->maps, scan->size, &scan->placement, true));
+    if (maps->covered < LEAST_COVERED)
+        array_warn(scan->maps,
+                   "the maps cover only %.0f %% of the image; check their voxel size "
+                   "and position",
+                   100 * maps->covered);
     return 0;
 }
 
@@ -101,14 +112,14 @@ static bool mask_fits(const Scan *scan, const char *given) {
     return true;
 }
 
-static int open_mask(Scan *scan, const Options *options) {
-    TRY(open_part(scan, options, "mask", &scan->mask));
+static int open_mask(Scan *scan, const Options *options, const char *axes) {
+    TRY(open_part(scan, option_text(options, "mask"), "mask", &scan->mask));
     if (scan->mask == NULL)
         return 0;
     char shape[ARRAY_SHAPE_TEXT], space[WORD_BYTES], whole[WORD_BYTES], fitting[WORD_BYTES];
     array_shape_text(array_info(scan->mask), shape);
-    spell_axes(scan, option_text(options, "axes"), false, space);
-    spell_axes(scan, option_text(options, "axes"), true, whole);
+    spell_axes(scan, axes, false, space);
+    spell_axes(scan, axes, true, whole);
     if (mask_fits(scan, NULL) || mask_fits(scan, space) || mask_fits(scan, whole))
         return 0;
     int fits = 0;
@@ -128,9 +139,13 @@ static int open_mask(Scan *scan, const Options *options) {
                                                  : refuse_shape(scan, scan->mask, shape, "mask");
 }
 
-static int read_voxel_size(Scan *scan, const Options *options) {
+static int place_image(Scan *scan, const Options *options) {
     const ArrayInfo *info = array_info(scan->kspace);
     double voxel[AXES];
+    int from[AXES];
+    for (int axis = 0; axis < AXES; axis++)
+        from[axis] = 'z' - info->axes[FIRST_SPACE_PLACE + axis];
+    scan->placement = placement_permuted(&info->placement, from);
     memcpy(scan->spacing, info->spacing + FIRST_SPACE_PLACE, sizeof scan->spacing);
     const int given = option_list(options, "voxel-size", voxel, AXES);
     if (given != 0 && given != scan->dimension)
@@ -138,17 +153,40 @@ static int read_voxel_size(Scan *scan, const Options *options) {
                          info->name, scan->dimension, given);
     for (int i = 0; i < given; i++)
         scan->spacing[AXES - given + i] = voxel[i];
+    for (int axis = AXES - given; axis < AXES; axis++) { /* the centre stays where it is */
+        const double centre = floor((double)scan->size[axis] / 2);
+        placement_shift(&scan->placement, axis, centre);
+        scan->placement.spacing[axis] = scan->spacing[axis];
+        placement_shift(&scan->placement, axis, -centre);
+    }
     return 0;
+}
+
+static int refuse_slices(const ArrayInfo *info) {
+    if (strcmp(info->format, "fastMRI") != 0 || info->axes[0] != 's')
+        return 0;
+    return BAD_INPUT("%s: holds %lld slices, which are separate images; choose one, as in "
+                     "%s:slice=%lld",
+                     info->name, (long long)info->shape[0], info->path,
+                     (long long)info->shape[0] / 2);
 }
 
 int scan_open(MPI_Comm comm, const Options *options, Scan **opened) {
     ALLOCATE(*opened, 1);
     Scan *scan = *opened;
-    char order[WORD_BYTES];
+    char order[WORD_BYTES], inferred[WORD_BYTES] = {0};
+    const char *axes = option_text(options, "axes");
     double stated_real = 0;
     scan->comm = comm;
+    scan->origin = (Origin)option_choice(options, "origin");
     TRY(array_open(comm, options_operand(options), "kspace", &scan->kspace));
-    TRY(arrange(scan->kspace, option_text(options, "axes"), "yx|cyx|czyx", order));
+    TRY(open_part(scan, option_text(options, "maps"), "maps", &scan->maps));
+    if (axes == NULL) {
+        TRY(refuse_slices(array_info(scan->kspace)));
+        TRY(scan_infer_axes(scan, scan->maps != NULL, inferred));
+        axes = inferred[0] != '\0' ? inferred : NULL;
+    }
+    TRY(arrange(scan->kspace, axes, "yx|cyx|czyx", order));
     const ArrayInfo *info = array_info(scan->kspace);
     if (info->shape[COIL_PLACE] > SHRT_MAX)
         return BAD_INPUT("%s: has %lld coils; name its axes with --axes", info->name,
@@ -157,19 +195,22 @@ int scan_open(MPI_Comm comm, const Options *options, Scan **opened) {
     memcpy(scan->size, space_shape(scan->kspace), sizeof scan->size);
 
     scan->dimension = scan->size[AXIS_Z] > 1 ? 3 : 2;
-    scan->origin = (Origin)option_choice(options, "origin");
+    scan->whitens = !option_given(options, "no-whitening");
     scan->periodic = option_choice(options, "boundary") == 1;
     (void)array_number(scan->kspace, "real_image", &stated_real);
     scan->is_real = option_given(options, "real") || stated_real != 0;
-    TRY(read_voxel_size(scan, options));
-    TRY(open_mask(scan, options));
+    TRY(place_image(scan, options));
+    TRY(open_mask(scan, options, axes));
     TRY(open_calibration(scan));
-    return open_maps(scan, options);
+    TRY(open_part(scan, option_text(options, "noise-scan"), "noise_scan", &scan->noise_scan));
+    return arrange_maps(scan, axes);
 }
 
 void scan_close(Scan *scan) {
     if (scan == NULL)
         return;
+    free(scan->colouring);
+    array_close(scan->noise_scan);
     array_close(scan->calibration);
     array_close(scan->maps);
     array_close(scan->mask);

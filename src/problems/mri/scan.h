@@ -6,17 +6,20 @@
 #include "base/options.h"
 #include "decomp/fft/fft.h"
 #include "io/array/array.h"
+#include "problems/fit.h"
 
 /* In the order of --origin's words. */
-typedef enum { ORIGIN_CENTRE, ORIGIN_CORNER, ORIGIN_FFT } Origin;
+typedef enum { ORIGIN_CENTRE, ORIGIN_CORNER, ORIGIN_FFT, ORIGIN_FFTSHIFT } Origin;
 
 typedef struct {
     MPI_Comm comm;
     Array *kspace;                    /* czyx, like the next three, which may be NULL */
     Array *mask, *maps, *calibration; /* the last is a separate scan to estimate maps from */
+    Array *noise_scan;                /* or NULL */
     int coils, dimension;
     int64_t size[AXES];
     double spacing[AXES];
+    Placement placement; /* of the image */
     Origin origin;
     bool is_real, periodic;
 
@@ -25,13 +28,14 @@ typedef struct {
     double sampled_share;   /* of k-space, where w > 0 */
     double readout_share;   /* of the lines along x, with a sample on them */
     double mean_weight;
-
-    /* From scan_measure_noise: the deviation of one real part of a sample of weight 1. */
-    double noise;
+    double energy; /* ½ Σ w |b|² */
+    double noise;  /* the deviation of one real part of a sample of weight 1 */
     const char *noise_source;
+    bool whitens;       /* the coils' values are read times C⁻¹ */
+    Complex *colouring; /* C, lower triangular, column after column */
 } Scan;
 
-/* scan.c. Reads headers only. Close the scan even if this fails. */
+/* scan.c. Reads little but headers. Close the scan even if this fails. */
 int scan_open(MPI_Comm comm, const Options *options, Scan **scan);
 void scan_close(Scan *scan);
 /* After the survey: the image's grid, its axes ordered to suit the mask. */
@@ -40,26 +44,39 @@ GridSpec scan_grid(const Scan *scan);
 int scan_transformed_axes(const Scan *scan);
 bool scan_needs_maps(const Scan *scan);
 
+static inline bool is_centred(const Scan *scan) {
+    return scan->origin == ORIGIN_CENTRE || scan->origin == ORIGIN_FFTSHIFT;
+}
+
 static inline int64_t zero_frequency_index(const Scan *scan, int axis) {
-    return scan->origin == ORIGIN_CENTRE ? scan->size[axis] / 2 : 0;
+    return is_centred(scan) ? scan->size[axis] / 2 : 0;
 }
 
 /* The pixel at which every Fourier mode has phase zero. */
 static inline int64_t image_centre_index(const Scan *scan, int axis) {
-    return scan->origin == ORIGIN_FFT ? 0 : scan->size[axis] / 2;
+    return scan->origin == ORIGIN_FFT || scan->origin == ORIGIN_FFTSHIFT ? 0 : scan->size[axis] / 2;
 }
 
-/* survey.c. Reads all of k-space and the mask, and refuses bad values. */
+/* layout.c. Before k-space is arranged: writes what --axes should be, unless the file's own axes
+ * or the default will do. Reads a few hundred values. */
+int scan_infer_axes(const Scan *scan, bool has_maps, char axes[ARRAY_MAX_AXES + 1]);
+
+/* survey.c. Reads all of k-space and the mask, refuses bad values and warns of unlikely ones. */
 int scan_survey(Scan *scan);
-/* Guesses the survey's findings from two planes, to size a job. */
+/* Guesses what the survey finds of the mask from a few lines or planes, to size a job. */
 int scan_glance(Scan *scan);
-int scan_measure_noise(Scan *scan);
+/* After the survey: what misfit to expect of right input. Not collective. */
+Fit scan_expected_fit(const Scan *scan);
+
+/* whitening.c. Applies C⁻¹, if the scan whitens, to values that lie coil after coil. Local. */
+void scan_whiten(const Scan *scan, int64_t points, Complex *values);
 
 /* band.c. A block of an image, or of the central frequencies of k-space, in any order of axes. */
 typedef enum {
     BAND_STORED,   /* indices are the file's */
     BAND_SPECTRUM, /* indices are those of a transform of length `size`, zero frequency first */
-    BAND_MIRRORED  /* the same with each frequency negated, modulo `size` */
+    BAND_MIRRORED, /* the same with each frequency negated, modulo `size` */
+    BAND_SPREAD    /* `size` indices that are spread over the file's, from the zero frequency */
 } BandKind;
 
 typedef struct {
@@ -78,7 +95,7 @@ Band pattern_band(const Grid *grid, int axes);
 /* The place of one of a band's values along each of its axes. */
 void band_point(const Band *band, int64_t index, int64_t point[AXES]);
 
-/* Every coil of one of the scan's arrays, coil after coil. */
+/* Every coil of one of the scan's arrays, coil after coil; whitened, but for the mask. */
 int band_read(const Scan *scan, Array *array, const Band *band, Complex *values);
 /* A new array of w. */
 int band_weights(const Scan *scan, const Band *band, double **weights);
