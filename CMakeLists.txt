@@ -74,6 +74,9 @@ if(mpi_paths MATCHES "path:sysconfdir:([^\n]+)")
                               COMPILE_DEFINITIONS PDMCC_MPI_SYSCONFDIR="${CMAKE_MATCH_1}")
 endif()
 
+add_executable(time_fft jobs/benchmarks/time_fft.c)
+target_link_libraries(time_fft PRIVATE pdmcc_core)
+
 include(jobs/packaging/packaging.cmake)
 
 include(CTest)

@@ -1,49 +1,36 @@
-/* Lines go to FFTW as they are, unless their length has large prime factors, for which it has no
- * vector code. One moderate factor is split off; otherwise the line goes by Bluestein's identity,
- * with the chirp c_j = exp(−πi j²/n):
+/* FFTW takes a line unless `run.py fft` shows that we are quicker. Lines with a prime factor for
+ * which it has no vector code go several at a time, in lanes. One with a large prime factor goes by
+ * Bluestein's identity, with the chirp c_j = exp(−πi j²/n):
  *
  *     X_k = c_k Σ_j (c_j x_j) conj(c_{k−j}),
  *
  * a convolution that may be taken at any convenient length. */
 #include "decomp/fft/line.h"
-#include "decomp/fft/prime.h"
+#include "decomp/fft/lanes.h"
 #include "decomp/fft/wisdom.h"
 
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* Bluestein's detour pays once the prime factors that FFTW has no code for add up to this. */
-enum { LARGEST_FAST_PRIME = 13, BLUESTEIN_FACTOR_SUM = 40 };
-
-/* A prime stage costs as much a point as its prime, and needs rows that fill a vector. */
-enum { LARGEST_STAGE_PRIME = 79, SHORTEST_STAGE_ROW = 2 };
+/* FFTW has vector code for the primes up to this. */
+enum { LARGEST_FAST_PRIME = 13 };
+/* On a short line with many odd factors, lanes match FFTW's best plan without the search for it. */
+enum { LONGEST_SHORT_LINE = 512, LARGEST_SMALL_ODD_PART = 9 };
 
 struct Dft {
-    PrimeStage *stage; /* or NULL */
+    LaneDft *lanes; /* or NULL, and then the rest is used */
     int64_t length, planned_length;
     fftw_plan plan[2];
     Complex *line[2];          /* of the planned length */
     Complex *chirp, *response; /* NULL without Bluestein */
 };
 
-static int64_t slow_factor_sum(int64_t length) {
-    int64_t sum = 0;
-    for (int64_t factor = 2; factor <= length; factor++)
-        for (; length % factor == 0; length /= factor)
-            sum += factor > LARGEST_FAST_PRIME ? factor : 0;
-    return sum;
-}
-
-/* The factor to split off, or 1. */
-static int64_t stage_prime(int64_t length) {
-    int64_t largest = 1, rest = length;
-    for (int64_t factor = 2; factor <= LARGEST_STAGE_PRIME; factor++)
-        for (; rest % factor == 0; rest /= factor)
-            largest = factor;
-    const bool pays = largest > LARGEST_FAST_PRIME && length / largest >= SHORTEST_STAGE_ROW &&
-                      slow_factor_sum(length / largest) < BLUESTEIN_FACTOR_SUM;
-    return pays ? largest : 1;
+static int64_t largest_prime(int64_t length) {
+    for (int64_t factor = 2; factor * factor <= length; factor++)
+        while (length % factor == 0 && length > factor)
+            length /= factor;
+    return length;
 }
 
 static int64_t padded_length(int64_t length) {
@@ -54,7 +41,7 @@ static int64_t padded_length(int64_t length) {
 }
 
 int64_t convolution_length(int64_t length) {
-    return slow_factor_sum(length) > 0 ? padded_length(length) : length;
+    return largest_prime(length) > LARGEST_FAST_PRIME ? padded_length(length) : length;
 }
 
 static void execute(const Dft *dft, Direction direction, Complex *in, Complex *out) {
@@ -75,8 +62,12 @@ static void make_chirp(Dft *dft) {
 static int allocate_dft(int64_t length, Dft **created) {
     ALLOCATE(*created, 1);
     Dft *dft = *created;
-    const int64_t prime = stage_prime(length);
-    const bool detours = slow_factor_sum(length / prime) >= BLUESTEIN_FACTOR_SUM;
+    const int64_t prime = largest_prime(length);
+    const bool detours = prime > LARGEST_LANE_PRIME;
+    const bool is_short_and_odd =
+        length <= LONGEST_SHORT_LINE && length / (length & -length) > LARGEST_SMALL_ODD_PART;
+    if (!detours && (prime > LARGEST_FAST_PRIME || is_short_and_odd))
+        return lane_dft_create((int)length, &dft->lanes);
     dft->length = length;
     dft->planned_length = detours ? padded_length(length) : length;
     ALLOCATE(dft->line[0], dft->planned_length);
@@ -85,7 +76,7 @@ static int allocate_dft(int64_t length, Dft **created) {
         ALLOCATE(dft->chirp, length);
         ALLOCATE(dft->response, dft->planned_length);
     }
-    return prime > 1 ? prime_stage_create(prime, length / prime, &dft->stage) : 0;
+    return 0;
 }
 
 int dft_create(MPI_Comm comm, int64_t length, bool heavy, Dft **created) {
@@ -93,10 +84,11 @@ int dft_create(MPI_Comm comm, int64_t length, bool heavy, Dft **created) {
         return BAD_INPUT("an axis of %lld points is too long to transform", (long long)length);
     TRY(agree(comm, allocate_dft(length, created)));
     Dft *dft = *created;
-    const int lines = (int)stage_prime(length);
-    const Batch batch = {(int)dft->planned_length / lines, lines, (fftw_complex *)dft->line[0],
-                         (fftw_complex *)dft->line[1]};
-    TRY(plan_batch(comm, &batch, heavy, dft->plan));
+    if (dft->lanes != NULL)
+        return 0;
+    const PlannedLine line = {(int)dft->planned_length, (fftw_complex *)dft->line[0],
+                              (fftw_complex *)dft->line[1]};
+    TRY(plan_line(comm, &line, heavy, dft->plan));
     if (dft->chirp != NULL)
         make_chirp(dft);
     return 0;
@@ -110,7 +102,7 @@ void dft_destroy(Dft *dft) {
             fftw_destroy_plan(dft->plan[i]);
         free(dft->line[i]);
     }
-    prime_stage_destroy(dft->stage);
+    lane_dft_destroy(dft->lanes);
     free(dft->chirp);
     free(dft->response);
     free(dft);
@@ -128,11 +120,13 @@ VECTORISED static void modulate(int64_t length, const Complex *factors, Directio
 }
 
 void dft_run(const Dft *dft, Direction direction, Complex *in, Complex *out) {
-    if (dft->stage != NULL) {
-        prime_stage_run(dft->stage, direction, in, dft->line[0]);
-        in = dft->line[0];
+    if (dft->lanes != NULL) {
+        lane_dft_run(dft->lanes, direction, &(Lines){1, 1, {in}}, &(Lines){1, 1, {out}});
+        return;
     }
     if (dft->chirp == NULL) {
+        if (in == out)
+            in = memcpy(dft->line[0], in, dft->length * sizeof *in);
         execute(dft, direction, in, out);
         return;
     }
@@ -143,4 +137,15 @@ void dft_run(const Dft *dft, Direction direction, Complex *in, Complex *out) {
     modulate(dft->planned_length, dft->response, direction, second, first);
     execute(dft, DFT_BACKWARD, first, second);
     modulate(dft->length, dft->chirp, direction, second, out);
+}
+
+int dft_lanes(const Dft *dft) {
+    return dft->lanes != NULL ? LANES : 1;
+}
+
+void dft_run_lines(const Dft *dft, Direction direction, const Lines *in, const Lines *out) {
+    if (dft->lanes != NULL)
+        lane_dft_run(dft->lanes, direction, in, out);
+    else
+        dft_run(dft, direction, in->line[0], out->line[0]);
 }

@@ -1,4 +1,4 @@
-/* The unnormalised discrete Fourier transform of one contiguous line. */
+/* The unnormalised discrete Fourier transform of lines. */
 #ifndef PDMCC_DECOMP_FFT_LINE_H
 #define PDMCC_DECOMP_FFT_LINE_H
 
@@ -50,13 +50,26 @@ static inline int64_t signed_frequency(int64_t index, int64_t length) {
 
 typedef enum { DFT_FORWARD, DFT_BACKWARD } Direction;
 
+/* The doubles in a vector of AVX2. */
+enum { LANES = 4 };
+
+typedef struct {
+    int count;
+    int64_t stride; /* from one value of a line to the next */
+    Complex *line[LANES];
+} Lines;
+
 typedef struct Dft Dft;
 
 /* Collective. `heavy` says that it will run often enough to repay timing FFTW's candidates. */
 int dft_create(MPI_Comm comm, int64_t length, bool heavy, Dft **dft);
 void dft_destroy(Dft *dft);
-/* The two lines must not overlap, and `in` is overwritten. */
+/* One contiguous line. `in` is overwritten, and may be `out`. */
 void dft_run(const Dft *dft, Direction direction, Complex *in, Complex *out);
+/* How many lines it takes at once: LANES with any stride, or one contiguous line. */
+int dft_lanes(const Dft *dft);
+/* As dft_run, for up to that many lines. */
+void dft_run_lines(const Dft *dft, Direction direction, const Lines *in, const Lines *out);
 
 /* The cheapest length at which to take a cyclic convolution of `length` values: itself, or one
  * that holds twice as many. */

@@ -47,26 +47,25 @@ static void keep_wisdom(void) {
         (void)unlink(draft);
 }
 
-static bool fill_plans(const Batch *batch, unsigned effort, fftw_plan plans[2]) {
+static bool fill_plans(const PlannedLine *line, unsigned effort, fftw_plan plans[2]) {
     const int signs[2] = {FFTW_FORWARD, FFTW_BACKWARD};
     for (int i = 0; i < 2; i++)
         if (plans[i] == NULL)
-            plans[i] = fftw_plan_many_dft(1, &batch->length, batch->lines, batch->in, NULL, 1,
-                                          batch->length, batch->out, NULL, batch->lines, 1,
-                                          signs[i], effort | FFTW_DESTROY_INPUT);
+            plans[i] = fftw_plan_dft_1d(line->length, line->in, line->out, signs[i],
+                                        effort | FFTW_DESTROY_INPUT);
     return plans[0] != NULL && plans[1] != NULL;
 }
 
-int plan_batch(MPI_Comm comm, const Batch *batch, bool heavy, fftw_plan plans[2]) {
+int plan_line(MPI_Comm comm, const PlannedLine *line, bool heavy, fftw_plan plans[2]) {
     const unsigned known = FFTW_MEASURE | FFTW_WISDOM_ONLY;
     int rank, is_timed = 0;
     TRY(MPI_Comm_rank(comm, &rank));
     fftw_mpi_init(); /* first, because wisdom belongs to one set of FFTW's solvers */
     if (rank == 0) {
         recall_wisdom();
-        is_timed = fill_plans(batch, known, plans);
+        is_timed = fill_plans(line, known, plans);
         if (!is_timed && heavy) {
-            is_timed = fill_plans(batch, FFTW_MEASURE, plans);
+            is_timed = fill_plans(line, FFTW_MEASURE, plans);
             keep_wisdom();
         }
     }
@@ -74,6 +73,6 @@ int plan_batch(MPI_Comm comm, const Batch *batch, bool heavy, fftw_plan plans[2]
     if (is_timed)
         fftw_mpi_broadcast_wisdom(comm);
     const bool planned =
-        (is_timed && fill_plans(batch, known, plans)) || fill_plans(batch, FFTW_ESTIMATE, plans);
-    return agree(comm, planned ? 0 : FAILURE("FFTW has no plan for length %d", batch->length));
+        (is_timed && fill_plans(line, known, plans)) || fill_plans(line, FFTW_ESTIMATE, plans);
+    return agree(comm, planned ? 0 : FAILURE("FFTW has no plan for length %d", line->length));
 }

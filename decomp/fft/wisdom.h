@@ -6,14 +6,13 @@
 
 #include <fftw3-mpi.h>
 
-/* `lines` transforms, from consecutive lines of `in` to interleaved lines of `out`. */
 typedef struct {
-    int length, lines;
+    int length;
     fftw_complex *in, *out;
-} Batch;
+} PlannedLine;
 
 /* Collective. The forward and the backward plan, from kept wisdom if there is some, else from
- * timings if `heavy`, else from a guess. The batch's arrays are overwritten. */
-int plan_batch(MPI_Comm comm, const Batch *batch, bool heavy, fftw_plan plans[2]);
+ * timings if `heavy`, else from a guess. The two arrays are overwritten. */
+int plan_line(MPI_Comm comm, const PlannedLine *line, bool heavy, fftw_plan plans[2]);
 
 #endif

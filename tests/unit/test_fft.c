@@ -6,7 +6,7 @@
 
 #include <stdlib.h>
 
-enum { LONGEST = 600, SEED = 5 };
+enum { LONGEST = 640, SEED = 5 };
 
 static Complex random_value(uint64_t index) {
     return (Complex){random_normal(SEED, 0, index), random_normal(SEED, 1, index)};
@@ -29,15 +29,121 @@ static double line_error(const Dft *dft, int64_t length, Direction direction) {
     return error;
 }
 
-/* Lengths that go to FFTW, through a prime stage, and by Bluestein's identity. */
+/* Lengths that go by lanes, with each radix and with powers of it, to FFTW, and by Bluestein's
+ * identity. */
 static int lines_match_the_definition(void) {
-    const int64_t lengths[] = {1, 2, 17, 180, 34, 57, 230, 493, 583, 43, 218};
+    const int64_t lengths[] = {1, 2, 17, 32, 180, 175, 98, 289, 230, 583, 127, 544, 640, 131, 262};
     for (size_t i = 0; i < sizeof lengths / sizeof *lengths; i++) {
         Dft *dft = NULL;
         TRY(dft_create(PETSC_COMM_WORLD, lengths[i], false, &dft));
         CHECK(line_error(dft, lengths[i], DFT_FORWARD) < 1e-11);
         CHECK(line_error(dft, lengths[i], DFT_BACKWARD) < 1e-11);
         dft_destroy(dft);
+    }
+    return 0;
+}
+
+/* Channel c of the image is a plane wave of frequency c + 1 along each axis. Its spectrum is one
+ * spike, which the visit moves by a phase. Lines that miss every spike are skipped. */
+typedef struct {
+    const Grid *grid;
+    int axes;
+    double points, error;
+    int64_t stored;
+} Waves;
+
+enum { CHANNELS = 2 };
+
+static Complex wave_at(const Waves *waves, int channel, int64_t node) {
+    int64_t point[AXES];
+    double turns = 0;
+    point_of_node(waves->grid, node, point);
+    for (int axis = 0; axis < AXES; axis++)
+        turns += (double)((channel + 1) * point[axis]) / (double)waves->grid->spec.size[axis];
+    return complex_turn(turns);
+}
+
+/* Zero off the spike. Along an axis that is not transformed, the wave stays. */
+static Complex spectrum_at(const Waves *waves, int channel, int64_t index) {
+    const SpectrumLayout layout = spectrum_layout(waves->grid, waves->axes);
+    Complex value = {waves->points, 0};
+    for (int place = AXES - 1; place >= 0; index /= layout.box.count[place--]) {
+        const int64_t at = layout.box.start[place] + index % layout.box.count[place];
+        const int64_t size = waves->grid->spec.size[layout.axis[place]];
+        if (layout.axis[place] < AXES - waves->axes)
+            value =
+                complex_product(value, complex_turn((double)((channel + 1) * at) / (double)size));
+        else if (at != (channel + 1) % size)
+            return (Complex){0, 0};
+    }
+    return value;
+}
+
+static int64_t line_length(const Waves *waves) {
+    return waves->grid->spec.size[AXES - waves->axes];
+}
+
+static void load_wave(void *context, int channel, int64_t row, Complex *values) {
+    const int64_t width = ((Waves *)context)->grid->spec.size[AXIS_X];
+    for (int64_t i = 0; i < width; i++)
+        values[i] = wave_at(context, channel, row * width + i);
+}
+
+static void compare(Waves *waves, Complex value, Complex expected) {
+    waves->error = fmax(waves->error, sqrt(complex_square(complex_difference(value, expected))));
+}
+
+static void turn_spike(void *context, int channel, int64_t line, Complex *spectrum) {
+    for (int64_t k = 0; k < line_length(context); k++) {
+        compare(context, spectrum[k],
+                spectrum_at(context, channel, line * line_length(context) + k));
+        spectrum[k] = complex_product(spectrum[k], (Complex){0, 1});
+    }
+}
+
+static bool misses_the_spikes(void *context, int64_t line) {
+    const int64_t length = line_length(context);
+    for (int channel = 0; channel < CHANNELS; channel++)
+        if (complex_square(spectrum_at(context, channel, line * length + (channel + 1) % length)) >
+            0)
+            return false;
+    return true;
+}
+
+static void check_wave(void *context, int channel, int64_t row, const Complex *values) {
+    Waves *waves = context;
+    const int64_t width = waves->grid->spec.size[AXIS_X];
+    for (int64_t i = 0; i < width; i++, waves->stored++)
+        compare(
+            waves, values[i],
+            complex_product(wave_at(waves, channel, row * width + i), (Complex){0, waves->points}));
+}
+
+/* Each kind of line along each axis, more ranks than layers, and a slab too large for the cache. */
+static int passes_turn_waves_into_spikes_and_back(void) {
+    const int64_t sizes[][AXES] = {{1, 22, 15},   {1, 2, 12},   {1, 131, 18}, {1, 6, 131},
+                                   {1, 289, 230}, {11, 15, 11}, {2, 131, 3},  {5, 4, 7}};
+    for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
+        const GridSpec spec = {.dimension = sizes[i][AXIS_Z] > 1 ? 3 : 2,
+                               .size = {sizes[i][0], sizes[i][1], sizes[i][2]},
+                               .components = 2,
+                               .spacing = {1, 1, 1},
+                               .split = SPLIT_SLABS};
+        Grid *grid = NULL;
+        TRY(grid_create(PETSC_COMM_WORLD, &spec, &grid));
+        for (int axes = 1; axes <= spec.dimension; axes++) {
+            Fft *fft = NULL;
+            TRY(fft_create(grid, &(FftSpec){.axes = axes, .once = true}, &fft));
+            Waves waves = {.grid = grid, .axes = axes, .points = fft_points(fft)};
+            FftPass pass = {&waves, load_wave, turn_spike, check_wave, NULL, CHANNELS};
+            fft_run(fft, &pass);
+            pass.skips = misses_the_spikes;
+            fft_run(fft, &pass);
+            CHECK(waves.error < 1e-12 * waves.points);
+            CHECK(waves.stored == (int64_t)2 * CHANNELS * grid->space.nodes);
+            fft_destroy(fft);
+        }
+        grid_destroy(grid);
     }
     return 0;
 }
@@ -113,7 +219,9 @@ static int check_filter(Grid *grid, int axes) {
 
 /* Odd, even and prime sizes, rows long enough to be padded, and more ranks than layers. */
 static int filters_convolve_and_invert(void) {
-    const int64_t sizes[][AXES] = {{1, 7, 19}, {1, 2, 12}, {1, 9, 1}, {5, 4, 7}, {2, 2, 3}};
+    const int64_t sizes[][AXES] = {{1, 7, 19},  {1, 2, 12},   {1, 9, 1},   {5, 4, 7},
+                                   {2, 2, 3},   {1, 131, 18}, {1, 6, 131}, {2, 131, 3},
+                                   {1, 22, 15}, {11, 15, 11}};
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes * 4; i++) {
         const int64_t *size = sizes[i / 4];
         const GridSpec spec = {.dimension = size[AXIS_Z] > 1 ? 3 : 2,
@@ -132,7 +240,9 @@ static int filters_convolve_and_invert(void) {
 }
 
 int main(int argc, char **argv) {
-    static const Case cases[] = {
-        CASE(lines_match_the_definition), CASE(filters_convolve_and_invert), {0}};
+    static const Case cases[] = {CASE(lines_match_the_definition),
+                                 CASE(passes_turn_waves_into_spikes_and_back),
+                                 CASE(filters_convolve_and_invert),
+                                 {0}};
     return run_cases(argc, argv, cases);
 }
