@@ -63,6 +63,8 @@ list(FILTER cli_sources EXCLUDE REGEX "/main\\.c$")
 add_library(pdmcc_cli STATIC ${cli_sources})
 target_link_libraries(pdmcc_cli PUBLIC pdmcc_problems ZLIB::ZLIB)
 add_executable(pdmcc src/cli/main.c)
+include(jobs/packaging/load_order.cmake)
+load_busiest_libraries_first(pdmcc)
 target_link_libraries(pdmcc PRIVATE pdmcc_cli)
 
 # mpi_hints.c defers to the site's settings of Open MPI, so it must know where they are.

@@ -32,6 +32,8 @@ add_custom_target(manual ALL DEPENDS pdmcc.1)
 
 # Installed files find the libraries of a cluster's modules without those being loaded.
 set_target_properties(pdmcc pdmcc_shared PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+# Otherwise CMake pads the path with an empty entry, and the loader searches the working folder.
+set_target_properties(pdmcc PROPERTIES BUILD_WITH_INSTALL_RPATH ON)
 install(TARGETS pdmcc)
 install(TARGETS pdmcc_shared EXPORT pdmccTargets INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(FILES src/pdmcc.h TYPE INCLUDE)

@@ -65,6 +65,16 @@ static void go_without_daemon(void) {
     setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
 }
 
+/* Without mpirun each process has hwloc survey the machine. A lone one has no use for the devices,
+ * or for a visit to every core. */
+static void survey_no_devices(void) {
+    if (getenv("HWLOC_COMPONENTS") != NULL || getenv("HWLOC_PLUGINS_PATH") != NULL ||
+        getenv("HWLOC_XMLFILE") != NULL)
+        return;
+    setenv("HWLOC_COMPONENTS", "-linuxio,-x86", 0);
+    setenv("HWLOC_PLUGINS_PATH", "", 0);
+}
+
 void shorten_mpi_start(void) {
     if (has_other_parameter_files())
         return;
@@ -75,6 +85,8 @@ void shorten_mpi_start(void) {
     const bool one_node = ranks != NULL && ranks_here != NULL && strcmp(ranks, ranks_here) == 0;
     if (alone)
         go_without_daemon();
+    if (alone && !has_fabric())
+        survey_no_devices();
     const bool layer_is_chosen = chosen("pml") || chosen("mtl") || chosen("pml_monitoring_enable");
     if ((alone || one_node) && !has_fabric() && !layer_is_chosen)
         setenv("OMPI_MCA_pml", "ob1", 0); /* what the probing would end with */
