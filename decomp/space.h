@@ -49,10 +49,6 @@ struct PdmccSpace {
 typedef struct {
     int (*prolong)(Transfer *transfer, FieldKind kind, Vec coarse, Vec fine);
     int (*restrict_sum)(Transfer *transfer, FieldKind kind, Vec fine, Vec coarse);
-    /* For each coarse site, the least ⟨axis there, normal⟩ over the fine sites in its stencil
-     * whose normal is not zero; 1 if there are none. `axes` and `normals` are dual fields, and
-     * `cosines` has one value per coarse site of this rank. */
-    int (*least_cosine)(Transfer *transfer, Vec normals, Vec axes, double *cosines);
     void (*destroy)(Transfer *transfer); /* also releases what it holds of the coarse space */
 } TransferOps;
 

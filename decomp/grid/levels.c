@@ -95,7 +95,7 @@ static int make_pair_taps(GridTransfer *transfer, Placing placing) {
     return 0;
 }
 
-static int allocate_buffers(GridTransfer *transfer, Stencil stencil) {
+static int allocate_buffers(GridTransfer *transfer) {
     const Grid *fine = transfer->fine;
     const int components = fine->spec.components;
     const int64_t width = transfer->window.box.count[AXIS_X];
@@ -108,8 +108,6 @@ static int allocate_buffers(GridTransfer *transfer, Stencil stencil) {
             transfer->padded[plane] + (4 + fine->box.start[AXIS_X] % 2) * components;
     }
     ALLOCATE(transfer->coarse_row, width * components);
-    if (stencil == STENCIL_PAPER)
-        ALLOCATE(transfer->cosines, space_local_size(&transfer->coarse->space, FIELD_PRIMAL));
     return 0;
 }
 
@@ -126,13 +124,12 @@ static void destroy(Transfer *base) {
     }
     window_destroy(&transfer->window);
     free(transfer->coarse_row);
-    free(transfer->cosines);
     grid_destroy(transfer->coarse);
     free(transfer);
 }
 
 int grid_coarsen(Space *space, Stencil stencil, Transfer **created) {
-    static const TransferOps ops = {grid_prolong, grid_restrict, grid_least_cosine, destroy};
+    static const TransferOps ops = {grid_prolong, grid_restrict, destroy};
     Grid *fine = grid_of(space);
     *created = NULL;
     if (!grid_has_coarser(fine->spec.size))
@@ -147,5 +144,5 @@ int grid_coarsen(Space *space, Stencil stencil, Transfer **created) {
     Box window;
     TRY(agree(space->comm, make_taps(transfer, stencil, &window)));
     TRY(window_create(transfer->coarse, &window, &transfer->window));
-    return agree(space->comm, allocate_buffers(transfer, stencil));
+    return agree(space->comm, allocate_buffers(transfer));
 }

@@ -33,7 +33,6 @@ typedef struct {
     double *padded[PLANES]; /* one fine row each, with zeros around it */
     double *row[PLANES];    /* where that row's first owned value is */
     double *coarse_row;
-    double *cosines; /* of this rank's coarse sites, under the paper's stencil */
 } GridTransfer;
 
 /* The rows of a window that a fine row reads. */
@@ -56,6 +55,5 @@ int reduce_windows(const GridTransfer *transfer, FieldKind kind, Vec coarse);
 
 int grid_prolong(Transfer *base, FieldKind kind, Vec coarse, Vec fine);
 int grid_restrict(Transfer *base, FieldKind kind, Vec fine, Vec coarse);
-int grid_least_cosine(Transfer *base, Vec normals, Vec axes, double *cosines);
 
 #endif

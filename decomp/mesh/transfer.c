@@ -3,7 +3,6 @@
  * own rank. */
 #include "decomp/mesh/mesh.h"
 
-#include <math.h>
 #include <stdlib.h>
 
 static int prolong_nodes(const Mesh *mesh, Vec coarse, Vec fine) {
@@ -61,38 +60,13 @@ static int restrict_sum(Transfer *transfer, FieldKind kind, Vec fine, Vec coarse
     return VecRestoreArrayRead(fine, &from);
 }
 
-static int least_cosine(Transfer *transfer, Vec normals, Vec axes, double *cosines) {
-    const Mesh *mesh = mesh_of(transfer->fine);
-    const PetscInt sites = transfer->fine->sites, coarse_sites = transfer->coarse->sites;
-    const double *normal, *axis;
-    TRY(VecGetArrayRead(normals, &normal));
-    TRY(VecGetArrayRead(axes, &axis));
-    for (PetscInt c = 0; c < coarse_sites; c++)
-        cosines[c] = 1;
-    for (PetscInt c = 0; c < sites; c++) {
-        const PetscInt parent = mesh->cell_parent[c];
-        double cosine = 0;
-        bool active = false;
-        for (int d = 0; d < MESH_DIMENSION; d++) {
-            cosine += normal[d * sites + c] * axis[d * coarse_sites + parent];
-            active = active || normal[d * sites + c] != 0;
-        }
-        if (active)
-            cosines[parent] = fmin(cosines[parent], cosine);
-    }
-    TRY(VecRestoreArrayRead(axes, &axis));
-    return VecRestoreArrayRead(normals, &normal);
-}
-
 /* The coarse mesh stays with the fine one. */
 static void destroy(Transfer *transfer) {
     free(transfer);
 }
 
-static const TransferOps MESH_TRANSFER = {.prolong = prolong,
-                                          .restrict_sum = restrict_sum,
-                                          .least_cosine = least_cosine,
-                                          .destroy = destroy};
+static const TransferOps MESH_TRANSFER = {
+    .prolong = prolong, .restrict_sum = restrict_sum, .destroy = destroy};
 
 int mesh_coarsen(Space *space, Stencil stencil, Transfer **transfer) {
     (void)stencil;

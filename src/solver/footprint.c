@@ -1,4 +1,4 @@
-/* The memory that a solver would take, from the fields that solver.c and corrector.c allocate. */
+/* The memory that a solver would take, from the fields that solver.c allocates. */
 #include "solver/corrections/correction.h"
 #include "solver/solver.h"
 
@@ -10,15 +10,15 @@ SolverFootprint solver_footprint(const SolverShape *shape, const PdmccSettings *
     const bool splits = shape->has_splitting && settings->method == PDMCC_AUTO &&
                         !settings->paper_preset && !settings->no_splitting;
     const bool has_levels = settings->method != PDMCC_PDPS && settings->levels != 1;
-    const bool has_cones = settings->paper_preset || settings->line_search > PDMCC_SEARCH_BUDGET ||
-                           settings->coarse_model == PDMCC_MODEL_REPARAMETRISED;
 
     /* The iterate, its anchor, scratch and the gradient. A problem counts what its splitting adds.
      */
     const double own = 2 * pair + primal * (1 + !shape->has_target);
-    /* On each level the residuals, the iterate, its sum and the transfer's window. */
-    double corrector = has_cones ? 4 * pair + 5 * pair * share : 4 * pair * share / (1 - share);
-    int levels = has_cones ? 2 : MOST_LEVELS;
+    Corrector planned = {.plan = plan_corrections(settings, &(PaperPreset){0}, true, false, 1)};
+    Inventory inventory = {0};
+    corrector_list(&planned, shape->dimension, shape->components, &inventory);
+    double corrector = inventory_bytes(&inventory, shape->dimension, shape->components, 0);
+    int levels = planned.plan.levels;
     if (!has_levels || splits || settings->no_corrections ||
         relaxes_instead(settings, shape->has_target)) {
         corrector = 0;

@@ -118,10 +118,27 @@ static int publish(Solver *solver) {
     return solver->row_is_current ? notify(solver, settings->report) : 0;
 }
 
+static int create_corrector(Solver *solver) {
+    Iterate iterate = iterate_of(solver);
+    TRY(corrector_create(&solver->corrector, &iterate));
+    solver->levels = PetscMax(solver->levels, solver->corrector.plan.levels);
+    return 0;
+}
+
+static int make_correction(Solver *solver) {
+    Iterate iterate = iterate_of(solver);
+    const double accepted = solver->corrector.corrections_accepted;
+    TRY(correct(&solver->corrector, &iterate));
+    solver->progress.work = iterate.work;
+    solver->gradient_is_current = iterate.gradient_is_current;
+    solver->x_is_reported &= solver->corrector.corrections_accepted == accepted;
+    return 0;
+}
+
 static int start(Solver *solver) {
     Progress *progress = &solver->progress;
     TRY(find_start(solver));
-    TRY(corrector_create(solver)); /* only now, so that the start's levels are gone */
+    TRY(create_corrector(solver)); /* only now, so that the start's levels are gone */
     TRY(begin_splitting(solver, true));
     progress->error = 1;
     progress->distance = INFINITY;
@@ -164,7 +181,8 @@ static int report(Solver *solver) {
         return next_model(solver);
     if (progress->iterations >= progress->next_epoch) {
         TRY(update_distance(solver, &assessment));
-        review_corrections(solver, assessment.error);
+        const Iterate now = iterate_of(solver);
+        review_corrections(&solver->corrector, &now, assessment.error);
         TRY(rebalance_steps(solver, &assessment));
         TRY(begin_epoch(solver));
     }
@@ -228,16 +246,18 @@ static int watch_limits(Solver *solver, Timers *timers) {
 
 static int iterate(Solver *solver) {
     const bool reports = solver->progress.iterations + 1 >= solver->progress.next_report;
-    const bool corrects = correction_is_due(solver);
+    const Iterate now = iterate_of(solver);
+    const bool corrects = correction_is_due(&solver->corrector, &now);
     /* Both need a feasible iterate, which a relaxed step does not give. Relaxed steps also damp
      * too little of what corrections stir up. */
     const bool relaxes =
-        !reports && !corrects && (solver->settings.relaxation > 0 || !is_correcting(solver));
+        !reports && !corrects &&
+        (solver->settings.relaxation > 0 || !is_correcting(&solver->corrector, &now));
     TRY(take_step(solver, relaxes ? solver->relaxation : 1));
     if (reports)
         TRY(report(solver));
     if (corrects && solver->stop == PDMCC_RUNNING)
-        TRY(correct(solver));
+        TRY(make_correction(solver));
     return 0;
 }
 
@@ -262,7 +282,7 @@ int solver_restored(PdmccSolver *solver) {
     solver->x_is_reported = false;
     if (solver->settings.sigma > 0)
         solver->progress.sigma = solver->settings.sigma;
-    TRY(corrector_create(solver));
+    TRY(create_corrector(solver));
     TRY(begin_splitting(solver, false));
     return fill_step_condition(solver);
 }

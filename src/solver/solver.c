@@ -77,6 +77,38 @@ static void choose_method(Solver *solver) {
         solver->relaxation = 1;
 }
 
+/* Denoising is relaxed at no cost, which gains as much as the corrections that would suspend it. */
+bool relaxes_instead(const PdmccSettings *settings, bool has_target) {
+    return has_target && settings->method == PDMCC_AUTO && !settings->paper_preset &&
+           settings->trigger == PDMCC_TRIGGER_DEFAULT;
+}
+
+/* A splitting has a metric or a model of its own, which the coarse problem does not know. */
+static bool wants_corrections(const Solver *solver) {
+    const PdmccSettings *settings = &solver->settings;
+    return settings->method != PDMCC_PDPS && !settings->no_corrections &&
+           !relaxes_instead(settings, solver->structure.target != NULL) &&
+           solver->problem.prox == NULL && !solver->split;
+}
+
+Iterate iterate_of(const Solver *solver) {
+    Iterate iterate = {.problem = solver->problem,
+                       .space = solver->space,
+                       .x = solver->x,
+                       .y = solver->y,
+                       .gradient = solver->gradient,
+                       .gradient_is_current = solver->gradient_is_current,
+                       .scratch = solver->work,
+                       .tau = solver->progress.tau,
+                       .sigma = solver->progress.sigma,
+                       .lipschitz = solver->progress.lipschitz,
+                       .tau_field = solver->tau_field,
+                       .iterations = solver->progress.iterations,
+                       .work = solver->progress.work};
+    iterate.problem.structure = &solver->structure;
+    return iterate;
+}
+
 static bool has_node_steps(const Solver *solver) {
     if (solver->split && solver->splitting.curvature != NULL)
         return true;
@@ -115,6 +147,7 @@ static void reset_progress(Solver *solver) {
     solver->progress = (Progress){.relative_gap = NAN};
     solver->started = solver->x_is_reported = solver->gradient_is_current = false;
     solver->stop = PDMCC_RUNNING;
+    corrector_reset(&solver->corrector);
 }
 
 int solver_create(const PdmccProblem *problem, const PdmccSettings *settings, Solver **created) {
@@ -136,7 +169,15 @@ int solver_create(const PdmccProblem *problem, const PdmccSettings *settings, So
         solver->problem.upper = INFINITY;
     }
     choose_method(solver);
+    if (wants_corrections(solver))
+        solver->corrector.plan =
+            plan_corrections(&solver->settings, preset_of(solver), solver->space->is_grid,
+                             problem->bounded, solver->relaxation);
     reset_progress(solver);
+    Inventory inventory = {0};
+    corrector_list(&solver->corrector, solver->space->dimension, solver->space->components,
+                   &inventory);
+    TRY(inventory_allocate(&inventory, solver->space, 0));
     return create_fields(solver);
 }
 
@@ -150,8 +191,8 @@ PdmccInfo solver_info(const Solver *solver) {
                        .residual = progress->error,
                        .certified = solver->structure.target != NULL,
                        .relative_gap = progress->relative_gap,
-                       .corrections_tried = (int64_t)progress->corrections_tried,
-                       .corrections_accepted = (int64_t)progress->corrections_accepted,
+                       .corrections_tried = (int64_t)solver->corrector.corrections_tried,
+                       .corrections_accepted = (int64_t)solver->corrector.corrections_accepted,
                        .tau = progress->tau,
                        .sigma = progress->sigma,
                        .levels = solver->levels};
@@ -229,7 +270,8 @@ int pdmcc_image(PdmccSolver *solver, Vec *image) {
 void pdmcc_destroy(PdmccSolver *solver) {
     if (solver == NULL)
         return;
-    corrector_destroy(solver->corrector);
+    corrector_destroy(&solver->corrector);
+    (void)VecDestroy(&solver->corrector.trial_gradient);
     destroy_fields((Vec *[]){&solver->x, &solver->y, &solver->x_anchor, &solver->y_anchor,
                              &solver->gradient, &solver->work, &solver->extrapolated,
                              &solver->dual_work, &solver->tau_field, &solver->last_x,

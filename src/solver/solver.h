@@ -2,12 +2,11 @@
 #ifndef PDMCC_SOLVER_SOLVER_H
 #define PDMCC_SOLVER_SOLVER_H
 
+#include "solver/corrections/correction.h"
 #include "solver/state.h"
 #include "solver/structure.h"
 #include "terms/total_variation/sweep.h"
 
-/* Coarse levels do not see edges, and with more levels than this their corrections overshoot. */
-enum { MOST_LEVELS = 4 };
 /* A problem smaller than this gains less from a coarse start than it costs to set up. */
 enum { FEWEST_START_NODES = 4096 };
 
@@ -27,13 +26,6 @@ typedef struct {
     double rounding; /* what rounding x adds to α TV(x): no smaller gap can be seen */
 
     double model_start, model_end, model_tolerance; /* of the present convex model */
-
-    double corrections_tried, corrections_accepted;
-    double next_correction, correction_period;
-    double fine_priority, switch_iteration;
-    double theta, budget;
-    double corrected_error; /* at the end of the last epoch, if it had corrections */
-    double dropped_levels;
 } Progress;
 
 /* How far an iterate is from optimal; see optimality.c. */
@@ -74,7 +66,7 @@ struct PdmccSolver {
     Vec x_reference, y_reference;
     double reference_value, reference_scale; /* F + E there, and the gap at the paper's start */
 
-    struct Corrector *corrector; /* NULL without coarse corrections */
+    Corrector corrector;
     int levels;
     double unseen_objective; /* the part of the finer objective that this problem lacks */
     bool is_start;           /* it solves a coarse problem, to start a finer one */
@@ -93,6 +85,11 @@ const PaperPreset *preset_of(const Solver *solver);
 /* solver.c */
 int solver_create(const PdmccProblem *problem, const PdmccSettings *settings, Solver **solver);
 PdmccInfo solver_info(const Solver *solver);
+
+/* Whether `auto` does without corrections, though it takes forward steps. Not collective. */
+bool relaxes_instead(const PdmccSettings *settings, bool has_target);
+/* The solver as the corrections see it. Not collective. */
+Iterate iterate_of(const Solver *solver);
 
 /* loop.c */
 int solver_run(Solver *solver);

@@ -30,10 +30,12 @@ SolverState solver_state(PdmccSolver *solver) {
     ADD(tau), ADD(sigma), ADD(lipschitz);
     ADD(epoch_start), ADD(next_epoch), ADD(epoch_residual), ADD(distance), ADD(rounding);
     ADD(model_start), ADD(model_end), ADD(model_tolerance);
-    ADD(corrections_tried), ADD(corrections_accepted);
-    ADD(next_correction), ADD(correction_period);
-    ADD(fine_priority), ADD(switch_iteration), ADD(theta), ADD(budget), ADD(corrected_error),
-        ADD(dropped_levels);
 #undef ADD
+    Inventory inventory = {0};
+    corrector_list(&solver->corrector, solver->space->dimension, solver->space->components,
+                   &inventory);
+    for (int i = 0; i < inventory.count; i++)
+        if (inventory.item[i].number != NULL)
+            add_scalar(&state, inventory.item[i].name, inventory.item[i].number);
     return state;
 }

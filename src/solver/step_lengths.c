@@ -144,8 +144,9 @@ static int balanced_ratio(Solver *solver, const StepTerms *terms, const Assessme
     *ratio = 0;
     if (primal == 0)
         return 0;
-    *ratio = (is_correcting(solver) ? CORRECTED_DUAL_WEIGHT : DUAL_WEIGHT) * dual / primal *
-             sqrt((double)space->total_sites / scale);
+    const Iterate iterate = iterate_of(solver);
+    *ratio = (is_correcting(&solver->corrector, &iterate) ? CORRECTED_DUAL_WEIGHT : DUAL_WEIGHT) *
+             dual / primal * sqrt((double)space->total_sites / scale);
     /* Under a small σ the dual moves little because it cannot, and its slack shows what it owes. */
     const double length = progress->iterations - progress->epoch_start;
     if (progress->sigma * terms->coupling < FIRST_LOAD * terms->curvature)

@@ -4,6 +4,7 @@
 #define PDMCC_SOLVER_STRUCTURE_H
 
 #include "decomp/space.h"
+#include "terms/paper_preset.h"
 
 /* How far the iterate went over one epoch. Epochs lengthen as the solve goes on. */
 typedef struct {
@@ -57,17 +58,6 @@ typedef struct {
      * pull costs many of them. See sliding.c. */
     int substeps;
 } Splitting;
-
-/* The paper's parameters for one set-up. Arrays hold the ergodic, then the non-ergodic value. */
-typedef struct {
-    double lipschitz;       /* L as the paper takes it; 0 for the problem's, or an estimate */
-    double tau_factor;      /* τ = tau_factor / L */
-    double sigma_factor;    /* σ = sigma_factor / (τ‖K‖²) */
-    int coarse_steps[2];    /* m */
-    double coarse_tau[2];   /* τ_H in the paper's own scaling; times 1/L if `lipschitz` is 0 */
-    double coarse_sigma[2]; /* σ_H τ_H ‖K_H‖² */
-    PdmccCoarseModel coarse_model;
-} PaperPreset;
 
 typedef struct PdmccStructure {
     /* E = ½ target_weight ‖x − target‖². The step is then one pass over memory, and the duality

@@ -3,24 +3,20 @@
 #ifndef PDMCC_SOLVER_CORRECTIONS_CONES_H
 #define PDMCC_SOLVER_CORRECTIONS_CONES_H
 
-#include "decomp/space.h"
+#include "solver/corrections/transfers.h"
 
 typedef struct {
-    /* The dual's cone at a coarse site is circular, with a unit axis and the cosine of its
-     * half-angle. The axis is zero where no fine site is on its sphere: the dual is free. A cosine
-     * of 0 or less stands for the whole space: the dual is pinned. */
-    Vec axes;
-    double *cosines;
-    /* Bounds on the primal displacement, each 0 or infinite; NULL for an unbounded problem. */
-    Vec lower, upper;
+    /* The dual's cone at a coarse site is circular. It has a unit axis, and the first two planes of
+     * `angles` hold the cosine and the sine of its half-angle. Where no fine site is on its sphere
+     * the axis is zero, and the dual is free. A cosine of 0 or less stands for the whole space, and
+     * the dual is fixed. */
+    Vec axes, angles;
+    /* Positive where a node of the stencil is at that bound; NULL for an unbounded problem. */
+    Vec at_lower, at_upper;
 } Cones;
 
-int cones_create(const Space *coarse, bool bounded, Cones *cones);
-void cones_destroy(Cones *cones);
-
-/* Collective. The cones at the feasible fine iterate (x, y); the last two are fine scratch. */
-int cones_build(Cones *cones, Transfer *transfer, const PdmccProblem *problem, Vec x, Vec y,
-                Vec work, Vec dual_work);
+/* Collective. The cones at the sweep's iterate, which is feasible. */
+int cones_build(const Cones *cones, const Transfers *transfers, const Sweep *sweep);
 
 int cones_project_primal(const Cones *cones, Vec displacement);
 int cones_project_dual(const Cones *cones, const Space *coarse, Vec displacement);
