@@ -91,8 +91,8 @@ def folder():
 
 
 if __name__ == "__main__":
-    name, folder = sys.argv[1:]
+    name, corpus = sys.argv[1:]
     makers = {maker.__name__: maker for maker in (npy, cfl, interfile, ismrmrd, nifti, png, tiff,
                                                   matlab, folder)}
     for number, seed in enumerate(makers.get(name, list)()):
-        Path(folder, f"seed-{number}").write_bytes(seed)
+        Path(corpus, f"seed-{number}").write_bytes(seed)
