@@ -2,7 +2,20 @@
 #include "problems/eit/dense.h"
 
 #include <petscblaslapack.h>
-#include <string.h>
+
+/* petscblaslapack.h does not declare these. */
+#define LAPACKlacpy_ PETSCBLAS(lacpy, LACPY)
+#define LAPACKlaset_ PETSCBLAS(laset, LASET)
+#define LAPACKpstrf_ PETSCBLAS(pstrf, PSTRF)
+typedef const PetscBLASInt *Size;
+BLAS_EXTERN void LAPACKlacpy_(const char *, Size, Size, const double *, Size, double *, Size);
+BLAS_EXTERN void LAPACKlaset_(const char *, Size, Size, const double *, const double *, double *,
+                              Size);
+BLAS_EXTERN void LAPACKpstrf_(const char *, Size, double *, Size, PetscBLASInt *, PetscBLASInt *,
+                              const double *, double *, PetscBLASInt *);
+
+#define SIZE(count) (&(PetscBLASInt){(PetscBLASInt)(count)})
+#define STRIDE(matrix) SIZE(PetscMax((matrix).stride, 1))
 
 int dense_create(int64_t rows, int64_t columns, Dense *matrix) {
     *matrix = dense_view(NULL, rows, columns);
@@ -11,17 +24,14 @@ int dense_create(int64_t rows, int64_t columns, Dense *matrix) {
 }
 
 void dense_copy(Dense from, Dense to) {
-    for (int64_t j = 0; j < to.columns; j++)
-        memcpy(dense_at(to, 0, j), dense_at(from, 0, j), to.rows * sizeof(double));
+    LAPACKlacpy_("A", SIZE(to.rows), SIZE(to.columns), from.values, STRIDE(from), to.values,
+                 STRIDE(to));
 }
 
 void dense_zero(Dense matrix) {
-    for (int64_t j = 0; j < matrix.columns; j++)
-        memset(dense_at(matrix, 0, j), 0, matrix.rows * sizeof(double));
-}
-
-static PetscBLASInt stride_of(Dense matrix) {
-    return (PetscBLASInt)PetscMax(matrix.stride, 1);
+    const double zero = 0;
+    LAPACKlaset_("A", SIZE(matrix.rows), SIZE(matrix.columns), &zero, &zero, matrix.values,
+                 STRIDE(matrix));
 }
 
 static const char *turn_of(Dense matrix) {
@@ -29,31 +39,34 @@ static const char *turn_of(Dense matrix) {
 }
 
 void dense_multiply(double factor, Dense left, Dense right, double keep, Dense out) {
-    const PetscBLASInt rows = out.rows, columns = out.columns, one = 1;
-    const PetscBLASInt inner = left.turned ? left.rows : left.columns;
-    const PetscBLASInt strides[3] = {stride_of(left), stride_of(right), stride_of(out)};
-    if (columns == 1 && !right.turned && inner > 0) { /* with no terms, gemv would not scale */
-        const PetscBLASInt shape[2] = {left.rows, left.columns};
-        BLASgemv_(turn_of(left), &shape[0], &shape[1], &factor, left.values, &strides[0],
-                  right.values, &one, &keep, out.values, &one);
-        return;
-    }
-    BLASgemm_(turn_of(left), turn_of(right), &rows, &columns, &inner, &factor, left.values,
-              &strides[0], right.values, &strides[1], &keep, out.values, &strides[2]);
+    const int64_t inner = left.turned ? left.rows : left.columns;
+    if (out.columns == 1 && !right.turned && inner > 0) /* with no terms, gemv would not scale */
+        BLASgemv_(turn_of(left), SIZE(left.rows), SIZE(left.columns), &factor, left.values,
+                  STRIDE(left), right.values, SIZE(1), &keep, out.values, SIZE(1));
+    else
+        BLASgemm_(turn_of(left), turn_of(right), SIZE(out.rows), SIZE(out.columns), SIZE(inner),
+                  &factor, left.values, STRIDE(left), right.values, STRIDE(right), &keep,
+                  out.values, STRIDE(out));
 }
 
 double dense_dot(const double *a, const double *b, int64_t count) {
-    double sum = 0;
-    for (int64_t i = 0; i < count; i++)
-        sum += a[i] * b[i];
-    return sum;
+    return BLASdot_(SIZE(count), a, SIZE(1), b, SIZE(1));
 }
 
 int dense_cholesky(Dense matrix) {
-    const PetscBLASInt size = matrix.rows, stride = stride_of(matrix);
     PetscBLASInt trouble;
-    LAPACKpotrf_("L", &size, matrix.values, &stride, &trouble);
+    LAPACKpotrf_("L", SIZE(matrix.rows), matrix.values, STRIDE(matrix), &trouble);
     return trouble == 0 ? 0 : FAILURE("a matrix of the electrode model is not positive definite");
+}
+
+int64_t dense_cholesky_pivoted(Dense matrix, double least_pivot, PetscBLASInt *order,
+                               double *work) {
+    PetscBLASInt rank = 0, is_singular;
+    LAPACKpstrf_("L", SIZE(matrix.rows), matrix.values, STRIDE(matrix), order, &rank, &least_pivot,
+                 work, &is_singular);
+    for (int64_t k = 0; k < matrix.rows; k++)
+        order[k]--;
+    return rank;
 }
 
 int dense_cholesky_shifted(Dense matrix) {
@@ -63,14 +76,12 @@ int dense_cholesky_shifted(Dense matrix) {
 }
 
 void dense_whiten(Dense factor, Dense sources) {
-    const PetscBLASInt rows = sources.rows, columns = sources.columns;
-    const PetscBLASInt strides[2] = {stride_of(factor), stride_of(sources)};
-    const double one = 1;
-    BLAStrsm_("L", "L", turn_of(factor), "N", &rows, &columns, &one, factor.values, &strides[0],
-              sources.values, &strides[1]);
+    BLAStrsm_("L", "L", turn_of(factor), "N", SIZE(sources.rows), SIZE(sources.columns),
+              &(double){1}, factor.values, STRIDE(factor), sources.values, STRIDE(sources));
 }
 
 void dense_solve(Dense factor, Dense sources) {
-    dense_whiten(factor, sources);
-    dense_whiten(turned(factor), sources);
+    PetscBLASInt trouble; /* only with an argument */
+    LAPACKpotrs_("L", SIZE(sources.rows), SIZE(sources.columns), factor.values, STRIDE(factor),
+                 sources.values, STRIDE(sources), &trouble);
 }

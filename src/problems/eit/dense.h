@@ -45,7 +45,10 @@ double dense_dot(const double *a, const double *b, int64_t count);
 
 /* Overwrites the lower triangle with the factor L of matrix = LLᵀ. */
 int dense_cholesky(Dense matrix);
-/* The same for I + matrix. */
+/* The same for a semidefinite matrix, whose row and column order[k] move to place k. Returns the
+ * columns of L that are valid. `work` holds two values a row. */
+int64_t dense_cholesky_pivoted(Dense matrix, double least_pivot, PetscBLASInt *order, double *work);
+/* As dense_cholesky, for I + matrix. */
 int dense_cholesky_shifted(Dense matrix);
 /* sources ← L⁻¹ sources. */
 void dense_whiten(Dense factor, Dense sources);

@@ -1,5 +1,5 @@
-/* Compression by a Cholesky factorisation, with pivoting, of the normal equations. The data ride
- * along as one more column, which leaves the floor as its last pivot. */
+/* Compression by a Cholesky factorisation, with pivoting, of the normal equations. The data are
+ * one more column of those, and what the factor does not explain of it is the floor. */
 #include "problems/eit/misfit.h"
 
 #include <math.h>
@@ -28,53 +28,36 @@ static void accumulate(const Protocol *protocol, const double *values, const dou
     }
 }
 
-/* The entry of which the largest share is still unexplained, or −1. */
-static int next_pivot(Dense gram, const double *left) {
-    int best = -1;
-    double share = RANK_TOLERANCE;
-    for (int k = 0; k < gram.rows - 1; k++)
-        if (left[k] > share * *dense_at(gram, k, k)) {
-            share = left[k] / *dense_at(gram, k, k);
-            best = k;
-        }
-    return best;
+/* Scales the model's part of the matrix to a unit diagonal, so that each pivot is a share. */
+static void equilibrate(Dense model, double *lengths) {
+    for (int k = 0; k < model.rows; k++)
+        lengths[k] = sqrt(*dense_at(model, k, k));
+    for (int j = 0; j < model.rows; j++)
+        for (int k = j; k < model.rows; k++)
+            if (lengths[j] * lengths[k] > 0)
+                *dense_at(model, k, j) =
+                    j == k ? 1 : *dense_at(model, k, j) / (lengths[j] * lengths[k]);
 }
 
-/* gram ≈ factor · factorᵀ, with as few columns as will do. `left` is the diagonal of the rest. */
-static void factorise(Dense gram, Dense *factor, double *left, int *pivot) {
-    for (int k = 0; k < gram.rows; k++)
-        left[k] = *dense_at(gram, k, k);
-    factor->columns = 0;
-    for (int best = next_pivot(gram, left); best >= 0; best = next_pivot(gram, left)) {
-        const int64_t done = factor->columns;
-        const Dense column = dense_part(*factor, 0, done, gram.rows, 1);
-        double *row = dense_at(*factor, 0, done + 1);
-        for (int r = 0; r < done; r++)
-            row[r] = *dense_at(*factor, best, r);
-        const double scale = 1 / sqrt(left[best]);
-        dense_copy(dense_part(gram, 0, best, gram.rows, 1), column);
-        dense_multiply(-scale, *factor, dense_column(row, done), scale, column);
-        for (int r = 0; r < done; r++)
-            column.values[pivot[r]] = 0;
-        for (int k = 0; k < gram.rows; k++)
-            left[k] -= column.values[k] * column.values[k];
-        left[best] = 0;
-        pivot[factor->columns++] = best;
-    }
-}
-
-static int compress(Dense gram, Dense factor, double *left, Misfit *misfit) {
+/* `work` holds three values a pair. */
+static int compress(Dense gram, double *work, Misfit *misfit) {
     const int64_t pairs = gram.rows - 1;
+    const Dense factor = dense_part(gram, 0, 0, pairs, pairs);
+    double *lengths = work + 2 * pairs;
     ALLOCATE(misfit->pivot, pairs);
-    factorise(gram, &factor, left, misfit->pivot);
-    TRY(dense_create(factor.columns, pairs, &misfit->whitener));
-    ALLOCATE(misfit->target, factor.columns);
-    for (int r = 0; r < factor.columns; r++) {
-        for (int k = 0; k < pairs; k++)
-            *dense_at(misfit->whitener, r, k) = *dense_at(factor, k, r);
-        misfit->target[r] = *dense_at(factor, pairs, r);
+    equilibrate(factor, lengths);
+    const int64_t rank = dense_cholesky_pivoted(factor, RANK_TOLERANCE, misfit->pivot, work);
+    TRY(dense_create(rank, pairs, &misfit->whitener));
+    ALLOCATE(misfit->target, rank);
+    const PetscBLASInt *pivot = misfit->pivot;
+    for (int r = 0; r < rank; r++) {
+        for (int k = r; k < pairs; k++)
+            *dense_at(misfit->whitener, r, pivot[k]) = *dense_at(factor, k, r) * lengths[pivot[k]];
+        misfit->target[r] = *dense_at(gram, pairs, pivot[r]) / lengths[pivot[r]];
     }
-    misfit->floor = 0.5 * fmax(left[pairs], 0);
+    dense_whiten(factor, dense_column(misfit->target, rank));
+    const double explained = dense_dot(misfit->target, misfit->target, rank);
+    misfit->floor = 0.5 * fmax(*dense_at(gram, pairs, pairs) - explained, 0);
     return 0;
 }
 
@@ -83,11 +66,11 @@ int misfit_create(const Protocol *protocol, const double *values, const double *
     const int64_t size = protocol->pairs + 1;
     Dense work;
     misfit_destroy(misfit);
-    TRY(dense_create(size, 2 * size + BATCH, &work));
+    TRY(dense_create(size, size + BATCH, &work));
     const Dense gram = dense_part(work, 0, 0, size, size);
-    const Dense batch = dense_part(work, 0, 2 * size, size, BATCH);
+    const Dense batch = dense_part(work, 0, size, size, BATCH);
     accumulate(protocol, values, deviations, batch, gram);
-    const int status = compress(gram, dense_part(work, 0, size, size, size), batch.values, misfit);
+    const int status = compress(gram, batch.values, misfit);
     free(work.values);
     return status;
 }

@@ -11,8 +11,8 @@
 typedef struct {
     Dense whitener; /* rank × pairs */
     double *target;
-    double floor; /* what no reciprocal body can explain */
-    int *pivot;   /* row r of the whitener is zero at the pivots before its own */
+    double floor;        /* what no reciprocal body can explain */
+    PetscBLASInt *pivot; /* row r of the whitener is zero at the pivots before its own */
 } Misfit;
 
 /* Leaves out the values that are NaN. `misfit` is zeroed, or an earlier one that this replaces. */

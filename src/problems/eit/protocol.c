@@ -18,11 +18,12 @@ static void ground(const double *vector, int electrodes, bool is_current, double
 
 static void extend_basis(Dense *basis, double *vector) {
     const double length = sqrt(dense_dot(vector, vector, basis->rows));
-    for (int64_t k = 0; k < 2 * basis->columns; k++) { /* a second pass removes the rounding */
-        const double *known = dense_at(*basis, 0, k % basis->columns);
-        const double along = dense_dot(known, vector, basis->rows);
-        for (int64_t e = 0; e < basis->rows; e++)
-            vector[e] -= along * known[e];
+    double along[MOST_ELECTRODES] = {0};
+    const Dense column = dense_column(vector, basis->rows),
+                parts = dense_column(along, basis->columns);
+    for (int pass = 0; pass < 2; pass++) { /* the second removes the rounding */
+        dense_multiply(1, turned(*basis), column, 0, parts);
+        dense_multiply(-1, *basis, parts, 1, column);
     }
     const double rest = sqrt(dense_dot(vector, vector, basis->rows));
     if (rest <= NEGLIGIBLE * length || basis->columns == basis->rows)
@@ -46,8 +47,8 @@ static void absorb(Protocol *protocol, const double *vector, double *coordinates
     ground(vector, protocol->electrodes, is_current, grounded);
     extend_basis(&protocol->basis, grounded);
     ground(vector, protocol->electrodes, is_current, grounded);
-    for (int64_t k = 0; k < protocol->basis.columns; k++)
-        coordinates[k] = dense_dot(dense_at(protocol->basis, 0, k), grounded, protocol->basis.rows);
+    dense_multiply(1, turned(protocol->basis), dense_column(grounded, protocol->basis.rows), 0,
+                   dense_column(coordinates, protocol->basis.columns));
 }
 
 int protocol_create(const EitData *data, Protocol *protocol) {
