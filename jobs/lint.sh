@@ -5,7 +5,7 @@ cd "$(dirname "$0")/.."
 jobs/install_packages.sh lint
 
 files=("$@")
-(($# > 0)) || mapfile -t files < <(git ls-files --cached --others --exclude-standard)
+(($# > 0)) || mapfile -t files < <(git ls-files --cached --others --exclude-standard ":!tests/fixtures/library-*")
 
 failed=0
 # check PATTERN COMMAND...: runs the command on the files whose names match.

@@ -10,6 +10,7 @@ from conftest import MPIEXEC, PROGRAM, ROOT
 
 BUILD = Path(PROGRAM).parent
 EXAMPLES = ROOT / "docs" / "examples"
+RELEASE = ROOT / "tests" / "fixtures" / "library-0.1.0"  # its header and example, never edited
 needs_plain_build = pytest.mark.skipif(os.environ.get("PDMCC_SANITIZE") == "1",
                                        reason="a sanitised library needs a sanitised program")
 
@@ -69,3 +70,38 @@ def test_the_example_builds_through_find_package(prefix, tmp_path):
         "-DCMAKE_BUILD_TYPE=Release")
     run("cmake", "--build", tmp_path)
     deblurring_errors(tmp_path / "deblur")
+
+
+def compile_against(header_folder, source, program, *more):
+    petsc = run("pkg-config", "--cflags", "--libs", "petsc").split()
+    run("mpicc", "-O2", f"-I{header_folder}", source, *more, *petsc, "-lm", "-o", program)
+    return program
+
+
+@needs_plain_build
+def test_a_program_of_the_first_release_runs_with_this_library(prefix, tmp_path):
+    library = next(prefix.rglob("libpdmcc.so.0"))
+    program = compile_against(RELEASE, RELEASE / "deblur.c", tmp_path / "deblur", library)
+    output = run(MPIEXEC, "-n", 2, program, LD_LIBRARY_PATH=str(library.parent))
+    objective, blurred, restored = map(float, re.findall(r"\d+\.\d+", output))
+    assert output.startswith("converged")
+    assert objective == pytest.approx(3.021826, rel=2e-4)  # as that release printed
+    assert (blurred, restored) == pytest.approx((0.07052, 0.01940), rel=0.05)
+
+
+def test_the_structs_constants_and_functions_of_the_first_release_are_frozen(prefix, tmp_path):
+    header = re.sub(r"/\*.*?\*/", "", (RELEASE / "pdmcc.h").read_text(), flags=re.S)
+    facts = re.findall(r"\b(PDMCC_(?!H\b)[A-Z_]+)", header)
+    for body, struct in re.findall(r"typedef struct \{(.*?)\} (\w+);", header, re.S):
+        facts.append(f"sizeof({struct})")
+        for member in re.findall(r"(\w+)[,;]", re.sub(r"\)\(.*?\)", "", body)):
+            facts += [f"offsetof({struct}, {member})", f"sizeof((({struct} *)0)->{member})"]
+    functions = re.findall(r"^\w[^(\n]*\bpdmcc_\w+\(.*;", header, re.M)
+    assert len(functions) == 11 and "offsetof(PdmccSettings, checkpoint)" in facts
+    source = tmp_path / "facts.c"
+    source.write_text("\n".join([  # a function of another type would conflict with its old line
+        "#include <pdmcc.h>", *functions, "int main(void) {",
+        *(f'printf("{fact} = %ld\\n", (long){fact});' for fact in facts), "}"]))
+    then, now = (run(compile_against(folder, source, tmp_path / "facts")).splitlines()
+                 for folder in (RELEASE, prefix / "include"))
+    assert now == then
