@@ -16,8 +16,8 @@ static const double LEAST_TELLING = 0.3;
  * than concentrated by this margin, which leaves room for small objects. */
 static const double LEAST_CONCENTRATION = 0.5, SMOOTHNESS_MARGIN = 0.15;
 /* Measured echoes peak a sample or two off. A peak that is off by this share of the axis turns the
- * image's phase by 0.1 a pixel, which total variation takes for structure. */
-static const double MOST_OFFSET_SAMPLES = 2.5, MOST_OFFSET_SHARE = 1.0 / 64;
+ * image's phase by 0.06 a pixel, which total variation takes for structure. */
+static const double MOST_OFFSET_SAMPLES = 2.5, MOST_OFFSET_SHARE = 0.01;
 /* The energy at the image's border over that in its middle, if its halves are exchanged. */
 static const double EXCHANGED_CONTRAST = 10;
 
