@@ -38,6 +38,17 @@ def pet_header(*lines, planes="{ 4}", least="{ -1}", most="{ 1}", corrections="{
         **keywords)
 
 
+def siemens_header(span=1):
+    """Prompts, then randoms, each in segments of 2, 1 and 1 planes of 2 views of 3 bins."""
+    return interfile(
+        "!originating system := 2008", "%SMS-MI header name space := sinogram subheader",
+        axis(1, "bin", 3), axis(2, "projection", 2), axis(3, "plane", 4),
+        "scale factor (mm/pixel) [1] := 2.0445", "scale factor (mm/pixel) [3] := 2.03125",
+        f"%axial compression := {span}", "%number of segments := 3",
+        "%segment table := {2,1,1}", "applied corrections :=", "number of scan data types := 2",
+        "scan data type description [1] := prompts", "scan data type description [2] := randoms")
+
+
 def spect_header(*lines, **keywords):
     return interfile(
         "!type of data := Tomographic", "!number of projections := 3", "!matrix size [1] := 5",

@@ -52,6 +52,6 @@ def test_a_flat_image_is_right_for_pure_noise(judge, tmp_path):
 
 
 def test_an_early_stop_is_not_blamed_on_the_data(pdmcc, judge):
-    pdmcc("simulate", "pet", "-o", "problem.h5", "--size", 32, "--activity", 100)
+    pdmcc("simulate", "pet", "-o", "problem.h5", "--size", 64, "--bins", 64, "--activity", 20)
     result, warnings = judge("pet", "problem.h5", "--tol", 0, "--max-iter", 1)
     assert result["fit_verdict"] == "unjudged" and warnings == ""

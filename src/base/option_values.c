@@ -109,6 +109,9 @@ static const char *unmet_need(const OptionSpec *spec, const char *text) {
         return value_choice(text, spec->argument) >= 0 ? NULL : spec->argument;
     case TAKES_REAL:
         return value_real(text, &real) ? NULL : "a number";
+    case TAKES_REAL_OR_AUTO:
+        return value_real(text, &real) || value_choice(text, "auto") == 0 ? NULL
+                                                                          : "a number or auto";
     case TAKES_POSITIVE:
         return value_real(text, &real) && real > 0 ? NULL : "a positive number";
     case TAKES_NONNEGATIVE:

@@ -12,6 +12,7 @@ typedef enum {
     TAKES_INPUT_OR_NUMBER, /* that, or a number ≥ 0 */
     TAKES_CHOICE,          /* one of the words in `argument`, which "|" separates */
     TAKES_REAL,
+    TAKES_REAL_OR_AUTO,
     TAKES_POSITIVE,
     TAKES_NONNEGATIVE,
     TAKES_COUNT, /* an integer ≥ 1 */

@@ -1,8 +1,8 @@
 /* The verdict on a solve: poor if the misfit E(x) is above the modality's limit, and flat if
  *
- *     E(mean of x) − E(x)  <  LEAST_EXPLAINED · (E(mean of x) − noise),
+ *     E(mean of x) − E(x) − α TV(x)  <  LEAST_GAIN · (E(mean of x) − noise).
  *
- * that is, if x explains little of what a constant image leaves beyond the noise. */
+ * If α shrinks all contrast to a share s, the left side is s² times the bracket on the right. */
 #include "problems/fit.h"
 
 #include "base/log.h"
@@ -10,7 +10,7 @@
 
 #include <math.h>
 
-static const double LEAST_EXPLAINED = 0.3;
+static const double LEAST_GAIN = 0.05;
 /* Up to this multiple of the noise, a flat image may well be the true one. */
 static const double WITHIN_NOISE = 1.15;
 /* A misfit may be this many times the solver's estimate of its error above the optimum's. */
@@ -59,19 +59,19 @@ int fit_judge(const PdmccProblem *problem, int (*measure)(void *context, Vec ima
               Vec image, const PdmccInfo *info, Fit *fit) {
     TRY(measure != NULL ? measure(problem->context, image, fit)
                         : problem->smooth(problem->context, image, &fit->misfit, NULL));
-    const double least = fit->misfit - fmin(1, ERROR_MARGIN * info->residual) * info->objective;
+    const double error = fmin(1, ERROR_MARGIN * info->residual) * info->objective;
+    const double least = fit->misfit - error;
     fit->verdict = fit->causes == NULL         ? FIT_UNJUDGED
                    : fit->misfit <= fit->limit ? FIT_GOOD
                    : least > fit->limit        ? FIT_POOR
                                                : FIT_UNJUDGED;
-    /* If α shrinks all contrast to a share s, then α TV = 2s / (1 − s) · (misfit − noise). So most
-     * images are known not to be flat without another evaluation. */
+    /* α TV is 2s / (1 − s) times this excess, which clears most images without a second E. */
     const double variation = info->objective - fit->misfit;
-    if (!(least > WITHIN_NOISE * fit->noise && variation < 0.5 * (fit->misfit - fit->noise)))
+    if (!(least > WITHIN_NOISE * fit->noise && variation < 0.6 * (fit->misfit - fit->noise)))
         return 0;
     double flat;
     TRY(flat_misfit(problem, image, &flat));
-    if (flat - least < LEAST_EXPLAINED * (flat - fit->noise))
+    if (flat - info->objective + error < LEAST_GAIN * (flat - fit->noise))
         fit->verdict = FIT_FLAT;
     return 0;
 }

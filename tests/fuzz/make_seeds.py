@@ -32,6 +32,12 @@ def interfile():
     segments = samples.pet_header(planes="{1,2,1}", least="{-1,0,1}", most="{-1,0,1}")
     for text in [samples.pet_header(), samples.pet_header(corrections="{None}"), segments,
                  segments + "\n", samples.spect_header("data starting block := 0"),
+                 samples.siemens_header(), samples.siemens_header(3) + "\n",
+                 samples.spect_header("centre of rotation := single value", "X offset := 1"),
+                 samples.image_header("PET data type := Image", "first pixel offset (mm) [1] := 2",
+                                      "patient orientation := FFP", "quantification units := 2"),
+                 samples.image_header("image orientation := {0,1,0,0,0,-1}", ";value for Analyze",
+                                      "slice thickness (pixels) := 2", "NUD/rescale slope := 2"),
                  samples.image_header("image scaling factor[1] := {2,2,\\\n2}")]:
         yield text.encode()
 

@@ -19,6 +19,14 @@ def system_matrix(shape, angles, edges, pixel_size=1.0):
     return np.vstack(views)
 
 
+def disc_sinogram(discs, angles, offsets):
+    """Exact line integrals through discs (x, y, radius) of value 1; angles in degrees."""
+    angles = np.radians(angles)[:, None]
+    return sum(2 * np.sqrt(np.maximum(
+        radius**2 - (offsets - x * np.cos(angles) - y * np.sin(angles)) ** 2, 0))
+        for x, y, radius in discs)
+
+
 def divergence(mean, counts):
     seen = counts > 0
     return np.sum(mean - counts) + np.sum(counts[seen] * np.log(counts[seen] / mean[seen]))

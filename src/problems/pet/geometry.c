@@ -16,7 +16,7 @@ typedef struct {
 
 static double number(const Sources *from, const char *key, double fallback) {
     double value;
-    if (option_given(from->options, key))
+    if (option_is_number(from->options, key))
         return option_real(from->options, key);
     return array_number(from->sinogram, key, &value) ? value : fallback;
 }
@@ -45,9 +45,13 @@ int pet_geometry_space_bins(Geometry *geometry, double bin_size, double centre,
         return BAD_INPUT("--ring-radius: bins of %g reach %g from the centre, more than a quarter "
                          "of a ring of radius %g",
                          bin_size, reach, ring_radius);
-    double *edges;
-    ALLOCATE(edges, bins + 1);
+    double *edges = (double *)geometry->scanner.edges;
+    if (edges == NULL)
+        ALLOCATE(edges, bins + 1);
     geometry->scanner.edges = edges;
+    geometry->bin_size = bin_size;
+    geometry->centre = centre;
+    geometry->ring_radius = ring_radius;
     for (int64_t k = 0; k <= bins; k++) {
         const double offset = ((double)k - 0.5 - centre) * bin_size;
         edges[k] = ring_radius > 0 ? ring_radius * sin(offset / ring_radius) : offset;
@@ -132,7 +136,7 @@ static int read_scanner(MPI_Comm comm, const Sources *from, Geometry *geometry, 
     const double centre = number(from, "centre", 0.5 * (double)(scanner->bins - 1));
     double ring_radius;
     TRY(check_range(from, "centre", centre, -MOST_PER_AXIS, MOST_PER_AXIS));
-    TRY(read_number(from, "bin-size", 1, SHORTEST, bin_size));
+    TRY(read_number(from, "bin-size", *bin_size, SHORTEST, bin_size));
     TRY(read_number(from, "ring-radius", 0, 0, &ring_radius));
     return agree(comm, pet_geometry_space_bins(geometry, *bin_size, centre, ring_radius));
 }
@@ -171,12 +175,20 @@ int pet_geometry_read(MPI_Comm comm, const Options *options, Array *sinogram, Ge
     const ArrayInfo *info = array_info(sinogram);
     const Sources from = {options, sinogram, info->name};
     const char *boundary = option_text(options, "boundary");
-    double bin_size = 1;
-    *geometry = (Geometry){.periodic = boundary != NULL && strcmp(boundary, "periodic") == 0};
+    *geometry = (Geometry){.periodic = boundary != NULL && strcmp(boundary, "periodic") == 0,
+                           .centre = NAN,
+                           .directions = info->placement};
+    /* What a picture's format says of its axes is not meant for a sinogram's. */
+    const bool names_bins = strchr(info->axes, 'b') != NULL;
+    geometry->directions.is_oriented &= names_bins;
     TRY(array_arrange(sinogram, option_text(options, "axes"), "vb|zvb", "zvb"));
+    const bool spaces_bins = names_bins && info->spacing[AXIS_BIN] > 0;
+    double bin_size = spaces_bins ? info->spacing[AXIS_BIN] : 1;
     TRY(read_scanner(comm, &from, geometry, &bin_size));
-    geometry->has_bin_size =
-        option_given(options, "bin-positions") || !isnan(number(&from, "bin-size", NAN));
+    geometry->has_bin_size = spaces_bins || option_given(options, "bin-positions") ||
+                             !isnan(number(&from, "bin-size", NAN));
+    geometry->has_thickness =
+        info->spacing[AXIS_Z] > 0 || !isnan(number(&from, "slice-thickness", NAN));
     TRY(read_slice(&from, bin_size, geometry));
     geometry->slices = info->shape[AXIS_Z];
     const double thickness =
@@ -202,4 +214,19 @@ GridSpec pet_geometry_grid(const Geometry *geometry, int ranks) {
         .periodic = geometry->periodic,
         .spacing = {is_stack ? geometry->slice_thickness : 0, slice->pixel_size, slice->pixel_size},
         .split = is_stack && slabs_balance ? SPLIT_SLABS : SPLIT_BLOCKS};
+}
+
+Placement pet_geometry_placement(const Geometry *geometry, const Slice *slice,
+                                 const Placement *directions) {
+    const int64_t size[AXES] = {geometry->slices, slice->rows, slice->columns};
+    const double spacing[AXES] = {geometry->slice_thickness, slice->pixel_size, slice->pixel_size};
+    Placement placement = placement_centred(size, spacing);
+    directions = directions != NULL ? directions : &geometry->directions;
+    if (!directions->is_oriented)
+        return placement;
+    memcpy(placement.direction, directions->direction, sizeof placement.direction);
+    memset(placement.origin, 0, sizeof placement.origin);
+    for (int axis = 0; axis < AXES; axis++)
+        placement_shift(&placement, axis, (double)(1 - size[axis]) / 2);
+    return placement;
 }

@@ -12,11 +12,15 @@
 static const double LARGEST_VALUE = 1e60;
 /* A body attenuates by e⁻⁶ at most, so far more is a mistake of units. */
 static const double LARGEST_PLAUSIBLE_DEPTH = 12;
+/* A ray is in air below this share of the deepest, and such rays hold little of the activity. */
+static const double AIR = 0.01, MOST_IN_AIR = 0.15;
+/* Standard errors of --centre auto that draw a warning (bins) and a refusal (of the detector). */
+static const double ROUGH_CENTRE = 0.5, WORST_CENTRE = 0.03;
 
 typedef struct {
     Scan *scan;
     const Options *options;
-    const Geometry *geometry;
+    Geometry *geometry;
     Array *sinogram;
 } Reader;
 
@@ -92,6 +96,16 @@ static int read_bins(const Reader *reader, Array *array, double *values) {
         return BAD_INPUT("%s: its shape is %s (slices x views x bins), but the sinogram's is %s",
                          info->name, array_shape_text(info, texts[0]),
                          array_shape_text(wanted, texts[1]));
+    static const char *const keys[] = {"bin-size", "first-angle", "arc", "arc-corrected"};
+    for (size_t i = 0; i < sizeof keys / sizeof *keys; i++) {
+        double ours, theirs;
+        if (array_number(reader->sinogram, keys[i], &ours) &&
+            array_number(array, keys[i], &theirs) &&
+            fabs(ours - theirs) > 0.03 * fmax(fabs(ours), 1))
+            log_warning(reader->scan->comm,
+                        "%s: its %s is %g and the sinogram's %g, but it is used bin by bin",
+                        info->name, keys[i], theirs, ours);
+    }
     return read_box(reader, array, "view, bin", &reader->scan->block, values);
 }
 
@@ -124,37 +138,32 @@ static int read_background(const Reader *reader) {
     return is_number ? 0 : read_optional_bins(reader, "background", scan->background);
 }
 
-/* A map that states its pixel size, in mm, may have any size, and holds μ per cm as scanners'
- * maps do. Any other lies on the image's grid, with μ per unit of --pixel-size. */
-static int attenuation_slice(const Reader *reader, const ArrayInfo *info, Slice *slice,
-                             double *unit) {
-    const Geometry *geometry = reader->geometry;
-    const double *spacing = info->spacing;
-    if (info->shape[AXIS_Z] != 1 && info->shape[AXIS_Z] != geometry->slices)
-        return BAD_INPUT("%s: it has %lld slices, but an attenuation image needs one or the "
-                         "sinogram's %lld",
-                         info->name, (long long)info->shape[AXIS_Z], (long long)geometry->slices);
-    *slice = (Slice){info->shape[AXIS_Y], info->shape[AXIS_X], spacing[AXIS_X]};
-    *unit = 0.1;
-    if (fabs(spacing[AXIS_Y] - spacing[AXIS_X]) > 1e-4 * spacing[AXIS_X])
-        return BAD_INPUT("%s: its pixels are %g by %g mm; resample it to square ones", info->name,
-                         spacing[AXIS_Y], spacing[AXIS_X]);
-    if (slice->pixel_size > 0 && !geometry->has_bin_size)
-        log_warning(reader->scan->comm,
-                    "%s: its pixels are %g mm, but the bins' size is not known and is taken as 1 "
-                    "mm; give --bin-size",
-                    info->name, slice->pixel_size);
-    if (slice->pixel_size > 0)
+static int settle_centre(const Reader *reader) {
+    Scan *scan = reader->scan;
+    Geometry *geometry = reader->geometry;
+    const char *name = array_info(reader->sinogram)->name;
+    const bool is_auto =
+        option_given(reader->options, "centre") && !option_is_number(reader->options, "centre");
+    Centre found;
+    if (isnan(geometry->centre))
         return 0;
-    slice->pixel_size = geometry->slice.pixel_size;
-    *unit = 1;
-    if (slice->rows != geometry->slice.rows || slice->columns != geometry->slice.columns)
-        return BAD_INPUT(
-            "%s: it has %lldx%lld pixels and does not state their size, so it must have "
-            "the image's %lldx%lld; see --size",
-            info->name, (long long)slice->rows, (long long)slice->columns,
-            (long long)geometry->slice.rows, (long long)geometry->slice.columns);
-    return 0;
+    TRY(pet_scan_find_centre(scan, is_auto ? NAN : geometry->centre, &found));
+    if (!is_auto && !isnan(found.bin))
+        log_warning(scan->comm,
+                    "%s: if --arc is right, its counts put the centre of rotation at bin %g +- "
+                    "%.2f, not %g; give --centre %g or --centre auto",
+                    name, found.bin, found.error, geometry->centre, found.bin);
+    if (!is_auto)
+        return 0;
+    if (!(found.error < WORST_CENTRE * (double)scan->scanner->bins))
+        return BAD_INPUT("--centre auto: %s has too few views or counts to tell, or --arc or "
+                         "--axes is wrong; give the bin",
+                         name);
+    (found.error > ROUGH_CENTRE ? log_warning : log_note)(
+        scan->comm, "%s: --centre auto finds bin %g +- %.2f", name, found.bin, found.error);
+    TRY(pet_geometry_space_bins(geometry, geometry->bin_size, found.bin, geometry->ring_radius));
+    pet_projector_destroy(scan->projector);
+    return pet_projector_create(scan->grid, scan->scanner, &scan->slice, &scan->projector);
 }
 
 /* Leaves the map's line integrals in scan->work. */
@@ -170,33 +179,48 @@ static int integrate_map(const Reader *reader, Array *array, Projector *projecto
     return status;
 }
 
+/* Activity lies in matter. Products of neighbours weigh the object above noise and scatter. */
+static int check_overlap(const Scan *scan, const char *name, double deepest) {
+    const double *b = scan->counts, *c = scan->background;
+    double sums[2] = {0};
+    for (int64_t i = 1; i < scan->bins; i++)
+        if (scan->factors[i] > 0 && scan->factors[i - 1] > 0)
+            sums[scan->work[i] > AIR * deepest] += (b[i] - c[i]) * (b[i - 1] - c[i - 1]);
+    TRY(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, scan->comm));
+    if (deepest > 0 && sums[0] > MOST_IN_AIR * fabs(sums[0] + sums[1]))
+        log_warning(scan->comm,
+                    "%s: much of the activity lies on rays that miss it; check its position, "
+                    "orientation and pixel size, and --bin-size",
+                    name);
+    return 0;
+}
+
 static int attenuate(const Reader *reader, Array *array) {
     Scan *scan = reader->scan;
-    const ArrayInfo *info = array_info(array);
-    Slice slice;
-    double unit, deepest = 0;
-    TRY(array_arrange(array, NULL, "yx|zyx", "zyx"));
-    TRY(attenuation_slice(reader, info, &slice, &unit));
+    const char *name = array_info(array)->name;
+    AttenuationGrid map;
+    double deepest = 0;
+    TRY(pet_place_attenuation(scan->comm, reader->geometry, reader->sinogram, array, &map));
     Projector *projector = NULL;
-    int status = pet_projector_create(scan->grid, scan->scanner, &slice, &projector);
+    int status = pet_projector_create(scan->grid, scan->scanner, &map.slice, &projector);
     if (status == 0)
         status = integrate_map(reader, array, projector);
     pet_projector_destroy(projector);
     TRY(status);
     for (int64_t i = 0; i < scan->bins; i++) {
-        deepest = fmax(deepest, unit * scan->work[i]);
-        scan->factors[i] *= exp(-unit * scan->work[i]);
+        scan->work[i] *= map.unit;
+        deepest = fmax(deepest, scan->work[i]);
+        scan->factors[i] *= exp(-scan->work[i]);
     }
     TRY(MPI_Allreduce(MPI_IN_PLACE, &deepest, 1, MPI_DOUBLE, MPI_MAX, scan->comm));
-    const char *reading = unit == 1 ? "per unit of --pixel-size" : "per cm, with lengths in mm";
     if (deepest > 8 * LARGEST_PLAUSIBLE_DEPTH)
         return BAD_INPUT("%s: read as attenuation %s, it lets only exp(-%.3g) through; check its "
                          "units",
-                         info->name, reading, deepest);
+                         name, map.reading, deepest);
     (deepest > LARGEST_PLAUSIBLE_DEPTH ? log_warning : log_note)(
-        scan->comm, "%s: read as attenuation %s, it lets %.3g through on the deepest ray",
-        info->name, reading, exp(-deepest));
-    return 0;
+        scan->comm, "%s: read as attenuation %s, it lets %.3g through on the deepest ray", name,
+        map.reading, exp(-deepest));
+    return check_overlap(scan, name, deepest);
 }
 
 static int read_attenuation(const Reader *reader) {
@@ -211,13 +235,14 @@ static int read_attenuation(const Reader *reader) {
     return status;
 }
 
-int pet_scan_read(Scan *scan, const Options *options, const Geometry *geometry, Array *sinogram,
+int pet_scan_read(Scan *scan, const Options *options, Geometry *geometry, Array *sinogram,
                   Vec image) {
     const Reader reader = {scan, options, geometry, sinogram};
     const char *name = array_info(sinogram)->name;
     TRY(read_box(&reader, sinogram, "view, bin", &scan->block, scan->counts));
     TRY(read_background(&reader));
     TRY(read_optional_bins(&reader, "factors", scan->factors));
+    TRY(settle_centre(&reader));
     TRY(read_attenuation(&reader));
     TRY(pet_scan_prepare(scan, image));
     if (scan->sensitivity == 0)

@@ -18,7 +18,8 @@ static const OptionSpec pet_options[] = {
     {"pixel-size", TAKES_POSITIVE, "L", NULL, "the side of a pixel (the bin size)"},
     {"slice-thickness", TAKES_POSITIVE, "L", NULL, "from one slice to the next (the pixel size)"},
     {"bin-size", TAKES_POSITIVE, "L", NULL, "from one bin to the next (1)"},
-    {"centre", TAKES_REAL, "BIN", NULL, "the bin on the axis, counted from 0 (the middle)"},
+    {"centre", TAKES_REAL_OR_AUTO, "BIN|auto", NULL,
+     "the bin on the axis, counted from 0, or found from the counts (the middle)"},
     {"first-angle", TAKES_REAL, "DEG", NULL, "the angle of view 0 (0)"},
     {"arc", TAKES_REAL, "DEG", NULL, "the angle that the views divide, with its sign (180)"},
     {"ring-radius", TAKES_NONNEGATIVE, "L", NULL,
@@ -106,13 +107,45 @@ static void warn_of_splitting(const Scan *scan, const Options *options) {
             "is dualised, with automatic steps and no coarse corrections; see --background");
 }
 
+/* What the sinogram's header leaves open, or says against the options. */
+static void warn_of_header(MPI_Comm comm, const Options *options, const Array *sinogram,
+                           const Geometry *geometry) {
+    const ArrayInfo *info = array_info(sinogram);
+    double flag;
+    if (!geometry->has_bin_size && info->spacing[AXIS_Z] > 0 &&
+        !option_given(options, "slice-thickness"))
+        log_warning(comm,
+                    "%s: its slices are %g mm apart, but it gives no bin size, which is "
+                    "taken as 1 mm; give --bin-size",
+                    info->name, info->spacing[AXIS_Z]);
+    if (array_number(sinogram, "arc-corrected", &flag) && flag == 0 && geometry->ring_radius == 0 &&
+        !option_given(options, "ring-radius") && !option_given(options, "bin-positions"))
+        log_warning(comm,
+                    "%s: it is not arc-corrected, but gives no radius, so its bins are taken "
+                    "as even; give --ring-radius",
+                    info->name);
+    if (array_number(sinogram, "attenuation-corrected", &flag) &&
+        option_given(options, "attenuation"))
+        log_warning(comm,
+                    "%s: it is corrected for attenuation already, so --attenuation corrects "
+                    "it twice",
+                    info->name);
+    if (array_number(sinogram, "holds-randoms", &flag) && !option_given(options, "background"))
+        log_warning(comm,
+                    "%s: its randoms are not used; smooth them (%s%crandoms) for --background",
+                    info->name, info->name, info->member[0] != '\0' ? ',' : ':');
+}
+
 static int load_from(MPI_Comm comm, const Options *options, Array *sinogram, Instance *instance) {
     Pet *pet = instance->problem.context;
-    const Geometry *geometry = &pet->geometry;
+    Geometry *geometry = &pet->geometry;
     Poisson *term = &pet->term;
     int ranks;
     TRY(MPI_Comm_size(comm, &ranks));
     TRY(pet_geometry_read(comm, options, sinogram, &pet->geometry));
+    warn_of_header(comm, options, sinogram, geometry);
+    if (geometry->has_bin_size)
+        instance->placement = pet_geometry_placement(geometry, &geometry->slice, NULL);
     const GridSpec spec = pet_geometry_grid(geometry, ranks);
     TRY(grid_create(comm, &spec, &pet->grid));
     instance->grid = pet->grid;
@@ -127,7 +160,13 @@ static int load_from(MPI_Comm comm, const Options *options, Array *sinogram, Ins
 }
 
 static int save(void *context, Store *store) {
+    const Pet *pet = context;
+    TRY(store_set_number(store, "/", "centre_used", pet->geometry.centre));
     return pet_poisson_save(context, store);
+}
+
+static int measure_fit(void *context, Vec image, Fit *fit) {
+    return pet_scan_measure_fit(&((Pet *)context)->term.scan, image, fit);
 }
 
 static int restore(void *context, Store *store) {
@@ -150,6 +189,7 @@ static void destroy(void *context) {
 
 static int load(MPI_Comm comm, const Options *options, Instance *instance) {
     instance->save = save;
+    instance->measure_fit = measure_fit;
     instance->restore = restore;
     instance->set_alpha = set_alpha;
     instance->destroy = destroy;

@@ -2,7 +2,7 @@
 #ifndef PDMCC_PET_SCAN_H
 #define PDMCC_PET_SCAN_H
 
-#include "io/store/store.h"
+#include "problems/fit.h"
 #include "problems/pet/geometry.h"
 #include "problems/pet/projector.h"
 
@@ -43,9 +43,21 @@ int pet_scan_emissions(Scan *scan, Vec x, double *out);
 /* This rank's block of a (z, v, b) dataset; a single slice has no z axis. */
 StoreBlock pet_scan_store_block(const Scan *scan);
 
-/* input.c: fills a new scan from the files, checks it and prepares it. */
-int pet_scan_read(Scan *scan, const Options *options, const Geometry *geometry, Array *sinogram,
+/* input.c: fills a new scan from the files, checks it and prepares it. With --centre auto it
+ * moves the scanner's edges and makes the projector anew. */
+int pet_scan_read(Scan *scan, const Options *options, Geometry *geometry, Array *sinogram,
                   Vec image);
+
+typedef struct {
+    double bin, error; /* the second is a standard error */
+} Centre;
+
+/* centre.c: the centre of rotation. It is NaN if the counts do not tell it, or do not contradict
+ * `given`, which may be NaN. Comes before pet_scan_prepare. */
+int pet_scan_find_centre(const Scan *scan, double given, Centre *found);
+
+/* misfit.c: Instance.measure_fit. */
+int pet_scan_measure_fit(Scan *scan, Vec image, Fit *fit);
 
 /* alpha.c: α from the noise in the counts. */
 int pet_scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t capacity);
