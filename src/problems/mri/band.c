@@ -198,10 +198,27 @@ int band_read(const Scan *scan, Array *array, const Band *band, Complex *values)
     return 0;
 }
 
+static void recall_weights(const Scan *scan, const Band *band, double *weights) {
+    const int64_t stride[AXES] = {scan->size[AXIS_Y] * scan->size[AXIS_X], scan->size[AXIS_X], 1};
+    const int64_t width = band->box.count[AXES - 1];
+    for (int64_t start = 0, point[AXES]; start < box_volume(&band->box); start += width) {
+        const unsigned char *row = scan->is_sampled;
+        band_point(band, start, point);
+        for (int place = 0; place < AXES - 1; place++)
+            row += file_index(scan, band, place, point[place]) * stride[band->axis[place]];
+        for (int64_t i = 0; i < width; i++)
+            weights[start + i] = row[file_index(scan, band, AXES - 1, point[AXES - 1] + i) *
+                                     stride[band->axis[AXES - 1]]];
+    }
+}
+
 int band_weights(const Scan *scan, const Band *band, double **weights) {
     *weights = allocate(box_volume(&band->box), sizeof **weights);
     TRY(agree(scan->comm, *weights != NULL ? 0 : PDMCC_FAILURE));
     if (scan->mask != NULL)
         return read_band(scan, scan->mask, band, TAKE_REAL, *weights);
-    return read_band(scan, scan->kspace, band, MARK_NONZERO, *weights);
+    if (scan->is_sampled == NULL)
+        return read_band(scan, scan->kspace, band, MARK_NONZERO, *weights);
+    recall_weights(scan, band, *weights);
+    return 0;
 }

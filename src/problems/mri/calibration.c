@@ -208,6 +208,7 @@ int calibrate_coils(const Scan *scan, const Grid *grid, Calibration *calibration
     Scan separate = *scan;
     separate.kspace = scan->calibration;
     separate.mask = NULL;
+    separate.is_sampled = NULL;
     memset(separate.is_constant, 0, sizeof separate.is_constant);
     int status = read_region(scan->calibration != NULL ? &separate : scan, grid, &scratch,
                              &calibration->samples);

@@ -209,6 +209,7 @@ int scan_open(MPI_Comm comm, const Options *options, Scan **opened) {
 void scan_close(Scan *scan) {
     if (scan == NULL)
         return;
+    free(scan->is_sampled);
     free(scan->colouring);
     array_close(scan->noise_scan);
     array_close(scan->calibration);

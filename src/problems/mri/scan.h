@@ -28,8 +28,9 @@ typedef struct {
     double sampled_share;   /* of k-space, where w > 0 */
     double readout_share;   /* of the lines along x, with a sample on them */
     double mean_weight;
-    double energy; /* ½ Σ w |b|² */
-    double noise;  /* the deviation of one real part of a sample of weight 1 */
+    unsigned char *is_sampled; /* all of w, if that is small and would be found from k-space */
+    double energy;             /* ½ Σ w |b|² */
+    double noise;              /* the deviation of one real part of a sample of weight 1 */
     const char *noise_source;
     bool whitens;       /* the coils' values are read times C⁻¹ */
     Complex *colouring; /* C, lower triangular, column after column */

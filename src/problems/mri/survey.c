@@ -6,6 +6,7 @@
 
 /* A glance takes this share of the lines or planes, within these limits. */
 enum { GLANCE_SHARE = 8, FEWEST_GLANCED = 4, MOST_GLANCED_LINES = 128, MOST_GLANCED_PLANES = 8 };
+enum { MOST_REMEMBERED = 1 << 20 }; /* points, at a byte each on every rank */
 
 /* Right input leaves at most this times the misfit of noise, and this share of the data's energy,
  * for maps that are never exact. */
@@ -98,6 +99,21 @@ static int describe_weights(Scan *scan, Slab *slab) {
     return 0;
 }
 
+/* Spares each later use of the weights a pass over all the coils. */
+static int remember_sampling(Scan *scan, const Slab *slab) {
+    const int64_t *start = slab->band.box.start, *size = scan->size;
+    const int64_t points = size[AXIS_Z] * size[AXIS_Y] * size[AXIS_X];
+    if (scan->mask != NULL || points > MOST_REMEMBERED)
+        return 0;
+    scan->is_sampled = allocate(points, 1);
+    TRY(agree(scan->comm, scan->is_sampled != NULL ? 0 : PDMCC_FAILURE));
+    const int64_t first = (start[AXIS_Z] * size[AXIS_Y] + start[AXIS_Y]) * size[AXIS_X];
+    for (int64_t i = 0; i < slab->count; i++)
+        scan->is_sampled[first + i] = slab->weights[i] > 0;
+    return MPI_Allreduce(MPI_IN_PLACE, scan->is_sampled, (int)points, MPI_UNSIGNED_CHAR, MPI_BOR,
+                         scan->comm);
+}
+
 static int measure_energy(Scan *scan, const Slab *slab) {
     double sum = 0;
     for (int coil = 0; coil < scan->coils; coil++)
@@ -114,6 +130,7 @@ static int survey(Scan *scan, Slab *slab) {
     if (scan->sampled_share == 0)
         return BAD_INPUT("%s: holds only zeros, so nothing was sampled",
                          array_info(scan->mask != NULL ? scan->mask : scan->kspace)->name);
+    TRY(remember_sampling(scan, slab));
     TRY(read_noise_scans(scan));
     TRY(band_read(scan, scan->kspace, &slab->band, slab->values));
     TRY(settle_noise(scan, slab));
