@@ -32,7 +32,7 @@ def test_only_a_flattening_alpha_draws_a_warning(pdmcc, judge, modality):
     pdmcc("simulate", modality, "-o", "problem.h5", *SMALL_PROBLEMS[modality][0])
     result, warnings = judge(modality, "problem.h5")
     assert warnings == ""
-    result, warnings = judge(modality, "problem.h5", "--alpha", 1e4 * result["alpha"])
+    result, warnings = judge(modality, "problem.h5", "--alpha", 1e5 * result["alpha"])
     assert result["fit_verdict"] == "flat" and "flattened" in warnings
 
 

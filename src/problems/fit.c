@@ -76,13 +76,18 @@ int fit_judge(const PdmccProblem *problem, int (*measure)(void *context, Vec ima
     return 0;
 }
 
-void fit_report(MPI_Comm comm, const Fit *fit, double alpha) {
+void fit_report(MPI_Comm comm, const Fit *fit, double alpha, bool alpha_is_given) {
     const double ratio = fit->misfit / fit->noise;
     if (fit->noise > 0)
         log_note(comm, "misfit   %.6g, which is %.3g times that of the noise", fit->misfit, ratio);
     else
         log_note(comm, "misfit   %.6g; the noise is not known", fit->misfit);
-    if (fit->verdict == FIT_FLAT)
+    if (fit->verdict == FIT_FLAT && !alpha_is_given && fit->causes != NULL)
+        log_warning(comm,
+                    "poor fit: a flat image explains the data nearly as well; check %s, or else "
+                    "lower alpha from %g",
+                    fit->causes, alpha);
+    else if (fit->verdict == FIT_FLAT)
         log_warning(comm,
                     "alpha %g has flattened the image: a constant explains the data nearly as "
                     "well; alpha is in the data's units, so lower --alpha or leave it out",

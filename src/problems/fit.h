@@ -21,7 +21,7 @@ typedef struct {
 int fit_judge(const PdmccProblem *problem, int (*measure)(void *context, Vec image, Fit *fit),
               Vec image, const PdmccInfo *info, Fit *fit);
 /* A line of the summary, and a warning if the verdict calls for one. */
-void fit_report(MPI_Comm comm, const Fit *fit, double alpha);
+void fit_report(MPI_Comm comm, const Fit *fit, double alpha, bool alpha_is_given);
 int fit_write(Store *store, const Fit *fit);
 
 /* ½‖x − mean‖², which is the least misfit that a flat image leaves in denoising. */

@@ -106,7 +106,8 @@ static int judge_fit(Run *run) {
     Vec image;
     TRY(pdmcc_image(run->solver, &image));
     TRY(fit_judge(&instance->problem, instance->measure_fit, image, &run->info, &instance->fit));
-    fit_report(run->comm, &instance->fit, instance->problem.alpha);
+    fit_report(run->comm, &instance->fit, instance->problem.alpha,
+               option_given(run->options, "alpha"));
     return 0;
 }
 

@@ -21,6 +21,8 @@ static const double RAW_MODEL_ERROR = 0.005, CHANGE_MODEL_ERROR = 0.02, LEAST_SI
 static const double UNIFORM_RESIDUAL = 0.02, WORST_RESIDUAL = 0.7;
 /* Of the logarithms of the contact impedances. Only a uniform body can tell them apart. */
 static const double SPREAD_ALONE = 0.1, SPREAD_WITH_REFERENCE = 0.5;
+/* Over what the weights allow for. The public tanks reach 2.1. */
+static const double MOST_MISFIT = 5;
 
 static bool same_vectors(const double *a, const double *b, int64_t count) {
     double largest = 0, apart = 0;
@@ -137,6 +139,21 @@ int eit_calibrate(const EitData *data, const EitData *reference, const double *c
                           : fit_alone(data, contact, term, calibration));
     return misfit_create(term->model.protocol, calibration->values, calibration->deviations,
                          &calibration->misfit);
+}
+
+/* Each reading adds ½. Weights that the file gives lack the model's error, so the limit has it. */
+Fit eit_expected_fit(const EitData *data, const Calibration *calibration) {
+    const double noise = 0.5 * (double)calibration->measured;
+    double model = 0;
+    for (int64_t i = 0; data->noise != NULL && i < eit_data_size(data); i++) {
+        const double change = calibration->values[i] - calibration->uniform[i];
+        const double error = hypot(RAW_MODEL_ERROR * data->value[i], CHANGE_MODEL_ERROR * change);
+        model += isnan(error) ? 0 : 0.5 * PetscSqr(error / calibration->deviations[i]);
+    }
+    return (Fit){.noise = noise,
+                 .limit = MOST_MISFIT * noise + model,
+                 .causes = "the shape of the body, the size and order of the electrodes, "
+                           "--reference, --contact-impedance, --bounds and --alpha"};
 }
 
 void eit_calibration_destroy(Calibration *calibration) {

@@ -4,6 +4,7 @@
 #define PDMCC_PROBLEMS_EIT_CALIBRATION_H
 
 #include "problems/eit/term.h"
+#include "problems/fit.h"
 
 typedef struct {
     /* Patterns × channels. */
@@ -22,6 +23,7 @@ int eit_match_reference(EitData *data, EitData *reference);
  * `calibration` arrives zeroed. */
 int eit_calibrate(const EitData *data, const EitData *reference, const double *contact, Term *term,
                   Calibration *calibration);
+Fit eit_expected_fit(const EitData *data, const Calibration *calibration);
 void eit_calibration_destroy(Calibration *calibration);
 
 #endif

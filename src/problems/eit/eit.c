@@ -16,8 +16,6 @@
 /* The default bounds, as factors of the background. Beyond them the data cannot tell an object
  * from an insulator or a perfect conductor. */
 static const double CONTRAST = 100;
-/* Over that of the noise; see docs/fit.md. */
-static const double MOST_MISFIT = 5;
 
 static const OptionSpec OPTIONS[] = {
     DISC_OPTIONS,
@@ -198,15 +196,6 @@ static void describe(const Eit *eit, Instance *instance) {
              (long long)eit->calibration.measured, (long long)term->misfit->whitener.rows);
 }
 
-/* The weights hold the noise and the model's usual error, so each reading adds ½. */
-static Fit expected_fit(const Eit *eit) {
-    const double noise = 0.5 * (double)eit->calibration.measured;
-    return (Fit){.noise = noise,
-                 .limit = MOST_MISFIT * noise,
-                 .causes = "the shape of the body, the size and order of the electrodes, "
-                           "--reference, --contact-impedance, --bounds and --alpha"};
-}
-
 static int load(MPI_Comm comm, const Options *options, Instance *instance) {
     Eit *eit;
     ALLOCATE(eit, 1);
@@ -224,7 +213,7 @@ static int load(MPI_Comm comm, const Options *options, Instance *instance) {
     TRY(calibrate_term(options, eit));
     TRY(settle_alpha(options, eit, instance));
     eit_term_pose(&eit->term, &instance->problem);
-    instance->fit = expected_fit(eit);
+    instance->fit = eit_expected_fit(&eit->data, &eit->calibration);
     describe(eit, instance);
     return 0;
 }
