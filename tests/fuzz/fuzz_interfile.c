@@ -1,6 +1,8 @@
 /* An Interfile header, beside a file "data" of 60 floats. */
 #include "harness.h"
 
+#include "io/array/array.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,6 +17,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
             text[i] = '_';
     put_file("input.hs", text, size);
     free(text);
-    exercise_array(size % 2 == 0 ? "input.hs" : "input.hs:segment0");
+    static const char *const specs[] = {"input.hs", "input.hs:segment0",
+                                        "input.hs:segment0,randoms"};
+    static const char *const roles[] = {"sinogram", "factors", "attenuation"};
+    exercise_array(specs[size % 3]);
+    Array *array = NULL;
+    const int status = array_open(MPI_COMM_SELF, specs[size / 3 % 3], roles[size / 9 % 3], &array);
+    array_close(array);
+    if (status != 0 && status != PDMCC_BAD_INPUT)
+        abort();
     return 0;
 }
