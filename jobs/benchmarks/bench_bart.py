@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 import brain
+from duel import ERROR
 from harness import Bench, Unavailable, figure
 
 BART_OPTIMUM = 9.960505
 PENALTIES = 0.05, 0.1, 0.2
 MOST_ITERATIONS = 80
+ROUNDS = 5
 
 
 def write_cfl(bench: Bench, name: str, values: NDArray[Any]) -> None:
@@ -47,17 +49,27 @@ def run(bench: Bench) -> None:
         image = np.fromfile(bench.folder / "image.cfl", np.complex64).reshape(kspace.shape[1:])
         return seconds, objective_error(image.astype(complex), kspace, maps)
 
-    penalty = 0.1 if bench.quick else min(PENALTIES, key=lambda value: pics(value, 50)[1])
-    too_few, enough = 20, MOST_ITERATIONS
-    while enough - too_few > (15 if bench.quick else 1):
-        middle = (too_few + enough) // 2
-        too_few, enough = ((too_few, middle) if pics(penalty, middle)[1] <= brain.ERROR
-                           else (middle, enough))
-    seconds, error = min(pics(penalty, enough, threads)
-                         for threads in ((2,) if bench.quick else (1, 2, 2, 2)))
-    ours = brain.fastest_solve(bench)
-    bench.table("bart", ["Program", "Iterations", "Objective error", "Whole process", "Ratio"], [
-        ["`pdmcc mri`", ours.attributes["iterations"], f"{ours.errors(brain.OPTIMUM)[-1]:.1e}",
-         f"{figure(ours.wall_seconds)} s", ""],
-        [f"`bart pics -u {penalty}`", enough, f"{error:.1e}", f"{figure(seconds)} s",
-         f"{figure(seconds / ours.wall_seconds)}×"]])
+    def tune() -> tuple[float, int, int]:
+        penalty = min(PENALTIES, key=lambda value: pics(value, 50)[1])
+        too_few, enough = 20, MOST_ITERATIONS
+        while enough - too_few > 1:
+            middle = (too_few + enough) // 2
+            too_few, enough = ((too_few, middle) if pics(penalty, middle)[1] <= ERROR
+                               else (middle, enough))
+        return penalty, enough, min((1, 2), key=lambda threads: pics(penalty, enough, threads))
+
+    penalty, iterations, threads = (0.1, 50, 2) if bench.quick else bench.remembered("bart", tune)
+    programs = {"pdmcc, 2 ranks": (bench, 2), "pdmcc, 1 rank": (bench, 1),
+                "pdmcc 0.1.0, 2 ranks": (bench.release(), 2)}
+    problem = brain.problem(bench)
+    rounds = [(pics(penalty, iterations, threads),
+               [each.solve(*problem, ranks=ranks) for each, ranks in programs.values()])
+              for _ in range(1 if bench.quick else ROUNDS)]
+    seconds, error = min(theirs for theirs, _ in rounds)
+    rows = [[f"`bart pics -u {penalty}`, `OMP_NUM_THREADS={threads}`", iterations, f"{error:.1e}",
+             f"{figure(seconds)} s", ""]]
+    for name, runs in zip(programs, zip(*(ours for _, ours in rounds))):
+        best = min(runs, key=lambda run: run.wall_seconds)
+        rows.append([name, best.total.iterations, f"{best.errors(brain.OPTIMUM)[-1]:.1e}",
+                     f"{figure(best.wall_seconds)} s", f"{figure(seconds / best.wall_seconds)}×"])
+    bench.table("bart", ["Program", "Iterations", "Error", "Whole process", "Sooner"], rows)

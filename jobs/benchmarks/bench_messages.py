@@ -137,7 +137,7 @@ def run(bench: Bench) -> None:
                           figure(1e9 * case.pixel_seconds),
                           *(predict(case, ranks, messages, volume) for ranks in PREDICTED_RANKS)])
     bench.table("messages", ["Iteration", "h", "r", "t", "u", "v", "Worst misfit: messages, bytes"],
-                fitted)
+                fitted, timed=False)
     bench.table("predicted-efficiency",
                 ["Problem", "Assumed c, ns", *(f"{ranks} ranks" for ranks in PREDICTED_RANKS)],
-                predicted)
+                predicted, timed=False)

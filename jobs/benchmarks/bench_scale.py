@@ -1,70 +1,59 @@
-"""Time per iteration and peak memory against the size of a problem and the number of ranks.
-The full run needs about 20 GB of memory and as much disk."""
+"""Peak memory from reading to writing, and one very large solve, on two ranks.
+The full run needs 16 GB of memory and 10 GB of disk."""
 import math
 import os
 import re
-from pathlib import Path
 
 import h5py
 
 from harness import Bench, figure
 
-ITERATIONS = 10
 UNITS = {"kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12}
-# The modality, the dimension, and sides that span 16 times the pixels.
-SERIES = [("denoise", 2, [2500, 5000, 10000]), ("mri", 2, [2048, 4096, 8192]),
-          ("denoise", 3, [152, 242, 384])]
-# Denoising is made to use all its levels, which takes the most memory.
-OPTIONS: dict[str, list[str]] = {"denoise": ["--method=pdmcc", "--trigger=periodic"], "mri": []}
+ALPHA = 4  # strong enough to need every level
+SHAPES = [("denoise", (4000, 4000)), ("denoise", (200, 200, 200)), ("mri", (3072, 3072))]
+LARGE_SIDE = 10000
+FEW_ITERATIONS = ("--tol", 0, "--max-iter", 3)
 
 
-def peak_bytes(bench: Bench, ranks: int, *arguments: object) -> float:
-    """Runs pdmcc, and returns the peak resident memory of its largest process."""
-    launcher = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", ranks] * (ranks > 1)
-    command = [str(word) for word in [*launcher, bench.program, *arguments]]
+def peak_bytes(bench: Bench, *arguments: object) -> float:
+    """Solves into scale.h5, and returns twice the peak resident memory of the larger rank."""
+    command = [str(word) for word in [
+        "mpirun", "--allow-run-as-root", "-n", 2, bench.program, *arguments, "-o",
+        bench.folder / "scale.h5", "--force", "--quiet", "--checkpoint-every", 0]]
     _, status, usage = os.wait4(os.posix_spawnp(command[0], command, os.environ), 0)
     if status != 0:
         raise RuntimeError(f"{' '.join(command)} failed")
-    return 1024.0 * usage.ru_maxrss
+    return 2 * 1024.0 * usage.ru_maxrss
 
 
-def planned_bytes(bench: Bench, modality: str, problem: Path, ranks: int) -> float:
-    _, plan = bench.pdmcc(modality, problem, *OPTIONS[modality], "--dry-run", "--ranks", ranks,
-                          ranks=1)
+def memory_row(bench: Bench, modality: str, shape: list[int]) -> list[object]:
+    size = "x".join(map(str, shape))
+    path = bench.release().simulate(modality, "--size", size)
+    problem = [modality, path, "--alpha", ALPHA]
+    ours, theirs = (peak_bytes(each, *problem, *FEW_ITERATIONS)
+                    for each in (bench, bench.release()))
+    _, plan = bench.pdmcc(*problem, "--dry-run", "--ranks", 2, ranks=1)
     number, unit = re.findall(r"memory per rank: (\S+) (\w+)", plan)[0]
-    return float(number) * UNITS[unit]
+    path.unlink()
+    return [f"`{modality} {size}`", *(figure(peak / math.prod(shape)) for peak in (ours, theirs)),
+            f"{100 * (2 * float(number) * UNITS[unit] / ours - 1):+.0f} %"]
 
 
-def measure(bench: Bench, modality: str, problem: Path, ranks: int) -> tuple[float, float]:
-    """The seconds of an iteration, the start apart, and the peak from reading to writing."""
-    result = bench.folder / "scale.h5"
-    peak = peak_bytes(bench, ranks, modality, problem, "-o", result, "--force", "--quiet", "--tol",
-                      0, "--max-iter", ITERATIONS, "--checkpoint-every", 0, *OPTIONS[modality])
-    with h5py.File(result) as file:
-        seconds = file["history/seconds"][...]
-    result.unlink()
-    return (seconds[-1] - seconds[0]) / ITERATIONS, peak
-
-
-def rows_for(bench: Bench, modality: str, shape: list[int],
-             counts: list[int]) -> list[list[object]]:
-    size, pixels = "x".join(map(str, shape)), math.prod(shape)
-    problem = bench.simulate(modality, "--size", size)
-    runs = {ranks: measure(bench, modality, problem, ranks) for ranks in counts}
-    rows: list[list[object]] = [
-        [f"{modality} {size}", ranks, figure(1e9 * seconds / pixels), figure(peak / 1e6),
-         figure(ranks * peak / pixels), f"{100 * peak / runs[1][1]:.1f} %",
-         f"{100 * (planned_bytes(bench, modality, problem, ranks) / peak - 1):+.0f} %"]
-        for ranks, (seconds, peak) in runs.items()]
-    problem.unlink()
-    return rows
+def large_row(bench: Bench, side: int) -> list[object]:
+    path = bench.simulate("denoise", "--size", side)
+    peak = peak_bytes(bench, "denoise", path, "--alpha", ALPHA, "--max-time", bench.cap)
+    path.unlink()
+    with h5py.File(bench.folder / "scale.h5") as result:
+        about = result.attrs
+        return [f"{side:,}², α = {ALPHA}", about["iterations"], f"{about['residual']:.1e}",
+                f"{figure(about['solve_seconds'])} s", figure(peak / side**2)]
 
 
 def run(bench: Bench) -> None:
-    rows = []
-    for modality, dimension, sides in SERIES:
-        for side in sides:
-            shape = [side // round(64**(1 / dimension)) if bench.quick else side] * dimension
-            rows += rows_for(bench, modality, shape, [1, 4] if side == sides[-1] else [1])
-    bench.table("scale", ["Problem", "Ranks", "ns a pixel and iteration", "Largest rank, MB",
-                          "Bytes a pixel", "Share of 1 rank's", "Error of `--dry-run`"], rows)
+    shrink = 10 if bench.quick else 1
+    bench.table("memory", ["Problem", "Bytes a pixel", "In 0.1.0", "Error of `--dry-run`"],
+                [memory_row(bench, modality, [side // shrink for side in shape])
+                 for modality, shape in SHAPES], timed=False)
+    bench.table("scale", ["Denoising", "Iterations", "Duality gap", "Solve", "Bytes a pixel"],
+                [large_row(bench, LARGE_SIDE // shrink**2)])
+    (bench.folder / "scale.h5").unlink()

@@ -1,21 +1,23 @@
 """What every benchmark shares: running pdmcc, reading its history, and publishing tables."""
+import json
 import math
 import os
 import re
 import subprocess
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Mapping, Sequence
+from typing import Any, Callable, Mapping, Sequence
 
 import h5py
-import matplotlib
 import numpy as np
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parents[2]
 DOCS = ROOT / "docs"
 STOPPED_EARLY = 3
+RELEASE = "df8b75c"  # version 0.1.0
 
 
 class Unavailable(Exception):
@@ -50,6 +52,11 @@ def speed_up(slow: Cost, fast: Cost, unit: str = "seconds") -> str:
     return f"{bound}{figure(getattr(slow, unit) / max(getattr(fast, unit), 1e-9))}×"
 
 
+def machine() -> str:
+    names = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return f"{os.cpu_count()} cores of {names[0] if names else 'an unnamed processor'}"
+
+
 @dataclass
 class Run:
     path: Path
@@ -60,6 +67,13 @@ class Run:
     @property
     def objective(self) -> float:
         return float(self.attributes["objective"])
+
+    @property
+    def total(self) -> Cost:
+        """Up to the solver's own stop."""
+        about = self.attributes
+        return Cost(float(about["solve_seconds"]), int(about["iterations"]),
+                    float(self.history["work"][-1]), about["status"] == "converged")
 
     def errors(self, optimum: float) -> NDArray[Any]:
         return (self.history["objective"] - optimum) / abs(optimum)
@@ -91,6 +105,37 @@ class Bench:
         if not folder:
             raise Unavailable("PDMCC_DATA does not name the folder of measured data")
         return Path(folder).resolve()
+
+    @property
+    def repeats(self) -> int:
+        """Of a timing that takes seconds. Every program gets as many, and its best counts."""
+        return 1 if self.quick else 3
+
+    def release(self) -> "Bench":
+        """The same with the program of the release: $PDMCC_RELEASE, or else built from git."""
+        program = Path(os.environ.get("PDMCC_RELEASE") or self.folder / RELEASE / "build" / "pdmcc")
+        if not program.exists() and not os.environ.get("PDMCC_RELEASE"):
+            build = program.parent
+            try:
+                self.execute("git", "-C", ROOT, "archive", f"--prefix={RELEASE}/", "-o",
+                             self.folder / "release.tar", RELEASE)
+                self.execute("tar", "-xf", "release.tar")
+                self.execute("cmake", "-S", RELEASE, "-B", build, "-DBUILD_TESTING=OFF")
+                self.execute("cmake", "--build", build, "--target", "pdmcc", "-j", os.cpu_count())
+            except RuntimeError as error:
+                raise Unavailable(str(error)) from error
+        if not program.is_file():
+            raise Unavailable(f"the release's program {program} is missing")
+        return replace(self, program=program.resolve())
+
+    def remembered(self, key: str, compute: Callable[[], Any]) -> Any:
+        """Optima and tuned parameters are found once for a folder."""
+        path = self.folder / "remembered.json"
+        known = json.loads(path.read_text()) if path.exists() else {}
+        if key not in known:
+            known[key] = compute()
+            path.write_text(json.dumps(known, indent=1))
+        return known[key]
 
     def execute(self, *command: object, allowed: Sequence[int] = (0,),
                 environment: Mapping[str, str] | None = None) -> tuple[float, str]:
@@ -136,10 +181,12 @@ class Bench:
             raise Unavailable(str(error)) from error
         return python
 
-    def table(self, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-        """Prints a table, and puts it between the docs' marks for `name`."""
+    def table(self, name: str, header: Sequence[str], rows: Sequence[Sequence[object]],
+              timed: bool = True) -> None:
+        """Prints a table as Markdown, and puts it between the docs' marks for `name`."""
         lines = [header, ["---"] * len(header), *rows]
         text = "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+        text += f"\nOn {machine()}.\n" * timed
         print(f"\n{name}\n{text}", flush=True)
         (self.folder / f"{name}.md").write_text(text)
         for page in [] if self.quick else DOCS.glob("*.md"):
@@ -149,10 +196,8 @@ class Bench:
     def plot(self, name: str, panels: Mapping[str, Mapping[str, tuple[Run, NDArray[Any]]]],
              measure: str = "relative objective error") -> None:
         """One panel a problem, with one curve of `measure` against time for each run."""
-        matplotlib.use("Agg")
-        from matplotlib import pyplot
-        picture, axes = pyplot.subplots(1, len(panels), figsize=(3.6 * len(panels), 3), sharey=True,
-                                        squeeze=False, layout="constrained")
+        picture = Figure(figsize=(3.6 * len(panels), 3), layout="constrained")
+        axes = picture.subplots(1, len(panels), sharey=True, squeeze=False)
         for axis, (title, curves) in zip(axes[0], panels.items()):
             for label, (run, values) in curves.items():
                 axis.loglog(run.history["seconds"][1:], np.maximum(values[1:], 1e-7), label=label)
@@ -160,7 +205,7 @@ class Bench:
             axis.grid(alpha=0.3)
         axes[0][0].set_ylabel(measure)
         axes[0][0].legend(fontsize="small")
-        folder = self.folder if self.quick else DOCS / "images"
-        folder.mkdir(exist_ok=True)
-        picture.savefig(folder / f"convergence-{name}.png", dpi=80)
-        pyplot.close(picture)
+        self.save(picture, f"convergence-{name}")
+
+    def save(self, picture: Figure, name: str) -> None:
+        picture.savefig((self.folder if self.quick else DOCS / "images") / f"{name}.png", dpi=80)

@@ -1,53 +1,49 @@
-"""Times SigPy's TotalVariationRecon to a relative error in its own, anisotropic, objective.
+"""SigPy's primal-dual solver on pdmcc's objective: isotropic TV of periodic forward differences.
 
-Arguments: k-space, maps, α, the error, the seconds allowed, and dual steps to try beside SigPy's
-default. Prints JSON. Neither the import nor the evaluation of the objective is timed.
+Arguments: k-space, maps, α, the objective to reach, the most iterations, and the dual step. Prints
+the seconds, the iterations and the last objective. The import and the objectives are not timed.
 """
-import json
 import sys
 import time
 from typing import Any
 
 import numpy as np
-import sigpy.mri  # type: ignore
+import sigpy.mri
 from numpy.typing import NDArray
 
-REFERENCE_STEP, REFERENCE_ITERATIONS = 0.1, 700
+
+def lengths(slopes: NDArray[Any]) -> NDArray[Any]:
+    return np.sqrt((slopes.real**2 + slopes.imag**2).sum(0))
 
 
 def main() -> None:
     kspace, maps = np.load(sys.argv[1]), np.load(sys.argv[2])
-    alpha, error, cap, *steps = map(float, sys.argv[3:])
+    alpha, goal, most, step = map(float, sys.argv[3:])
+    shape = maps.shape[1:]
 
-    def objective(image: NDArray[Any]) -> float:
-        misfit = np.abs(kspace.any(0) * sigpy.fft(maps * image, axes=(1, 2)) - kspace) ** 2
-        slopes = [np.abs(image - np.roll(image, 1, axis)) for axis in (0, 1)]
-        return float(misfit.sum(dtype=float) / 2 + alpha * np.sum(slopes, dtype=float))
+    def shrink(weight: float, slopes: NDArray[Any]) -> NDArray[Any]:
+        return slopes * (1 - alpha * weight / np.maximum(lengths(slopes), alpha * weight))
 
-    def solver(step: float | None) -> Any:
-        """With a dual step, the primal one is from ‖A‖² + ‖∇‖² ≤ 9, and no norm is estimated."""
-        options = {} if step is None else {"sigma": step, "tau": 1 / (9 * step)}
-        return sigpy.mri.app.TotalVariationRecon(kspace, maps, alpha, max_iter=10**6,
-                                                 show_pbar=False, **options)
-
-    reference = solver(REFERENCE_STEP)
-    for _ in range(REFERENCE_ITERATIONS):
-        reference.alg.update()
-    optimum = objective(reference.x)
-
-    rows = []
-    for step in (None, *steps):
+    began = time.perf_counter()
+    model = sigpy.mri.linop.Sense(maps, weights=kspace.any(0).astype(np.float32))
+    gradient = sigpy.linop.Vstack([
+        sigpy.linop.Reshape([1, *shape], shape)
+        * (sigpy.linop.Circshift(shape, [-1], axes=[axis]) - sigpy.linop.Identity(shape))
+        for axis in (0, 1)], axis=0)
+    penalty = sigpy.prox.Prox(gradient.oshape)
+    penalty._prox = shrink
+    # The primal step is from ‖A‖² + ‖∇‖² ≤ 9, so that no norm is estimated.
+    app = sigpy.app.LinearLeastSquares(model, kspace, proxg=penalty, G=gradient, sigma=step,
+                                       tau=1 / (9 * step), solver="PrimalDualHybridGradient",
+                                       max_iter=int(most), show_pbar=False)
+    seconds, objective = time.perf_counter() - began, np.inf
+    while objective > goal and app.alg.iter < most:
         began = time.perf_counter()
-        app = solver(step)
-        seconds, reached = time.perf_counter() - began, False
-        while not reached and seconds < cap:
-            began = time.perf_counter()
-            app.alg.update()
-            seconds += time.perf_counter() - began
-            reached = app.alg.iter % 2 == 0 and objective(app.x) <= optimum * (1 + error)
-        rows.append({"step": step, "seconds": seconds, "iterations": app.alg.iter,
-                     "reached": reached})
-    json.dump(rows, sys.stdout)
+        app.alg.update()
+        seconds += time.perf_counter() - began
+        objective = ((np.abs(model(app.x) - kspace) ** 2).sum(dtype=float) / 2
+                     + alpha * lengths(gradient(app.x)).sum(dtype=float))
+    print(seconds, app.alg.iter, objective)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Times scikit-image's TV denoising: IMAGE.npy ALPHA ITERATIONS prints seconds and objective."""
+"""scikit-image on IMAGE.npy ALPHA ITERATIONS. Prints the seconds, iterations and objective."""
 import sys
 import time
 
@@ -11,4 +11,5 @@ image = denoise_tv_chambolle(data, weight=alpha, eps=0, max_num_iter=int(sys.arg
 seconds = time.perf_counter() - began
 down = np.diff(image, axis=0, append=image[-1:])
 across = np.diff(image, axis=1, append=image[:, -1:])
-print(seconds, 0.5 * ((image - data) ** 2).sum() + alpha * np.hypot(down, across).sum())
+objective = 0.5 * ((image - data) ** 2).sum() + alpha * np.hypot(down, across).sum()
+print(seconds, sys.argv[3], objective)

@@ -1,8 +1,9 @@
 #!/usr/bin/python3
-"""Regenerates the tables and plots of docs/performance.md. Run it on an idle machine."""
+"""Regenerates the tables and plots of the manual. Run it on an idle machine."""
 import argparse
 import importlib
 import sys
+import time
 from pathlib import Path
 
 from harness import ROOT, Bench, Unavailable
@@ -25,11 +26,13 @@ def main() -> int:
     bench = Bench(options.program.resolve(), options.folder.resolve(), options.quick, options.cap)
     skipped = 0
     for name in options.names or known:
+        began = time.perf_counter()
         try:
             importlib.import_module(f"bench_{name}").run(bench)
-        except Unavailable as reason:
+        except (Unavailable, RuntimeError) as reason:
             print(f"{name} was skipped: {reason}", file=sys.stderr)
             skipped += 1
+        print(f"{name} took {time.perf_counter() - began:.0f} s", file=sys.stderr)
     return 1 if skipped else 0
 
 

@@ -1,23 +1,38 @@
 """Optima to measure against, and the best fixed dual step of a method."""
+import zlib
+from pathlib import Path
 from typing import Sequence
 
 import h5py
 
-from harness import Bench, Cost, Run
+from harness import Bench, Cost, Run, Unavailable
 
 RATIO = 2  # between neighbouring steps of a sweep
+# The baseline gets the two aids that need no multigrid: relaxation and a coarse start.
+TUNED_PDPS = ("--relaxation", 1.8, "--levels", 8)
+
+
+def fingerprint(word: object) -> str:
+    """Of a problem file, its α and its arrays; any other word stands for itself."""
+    if not isinstance(word, Path) or not h5py.is_hdf5(word):
+        return str(word)
+    with h5py.File(word) as file:
+        sums = [zlib.crc32(item[...].tobytes()) for item in file.values()
+                if isinstance(item, h5py.Dataset)]
+        return f"{word.name} {file.attrs.get('alpha')} {sums}"
 
 
 def optimum_of(bench: Bench, problem: Sequence[object]) -> float:
-    """From a far longer solve. For denoising, the duality gap gives a tight lower bound at once."""
+    """From a far longer solve. For denoising it is the lower bound of the duality gap."""
     certified = problem[0] == "denoise"
-    run = bench.solve(*problem, "--tol", 6e-5 if certified else 3e-6, name="optimum")
-    return run.objective * (1 - float(run.attributes["residual"]) * certified)
 
+    def solve() -> float:
+        run = bench.solve(*problem, "--tol", 1e-5 if certified else 1e-6, name="optimum")
+        if float(run.attributes["residual"]) > 2e-5:
+            raise Unavailable(f"--cap is too short for the optimum of {problem}")
+        return run.objective * (1 - float(run.attributes["residual"]) * certified)
 
-def last_sigma(run: Run) -> float:
-    with h5py.File(run.path) as result:
-        return float(result["state/scalars"].attrs["sigma"])
+    return float(bench.remembered(" ".join(map(fingerprint, problem)), solve))
 
 
 def race(bench: Bench, problem: Sequence[object], optimum: float, *options: object,
@@ -35,6 +50,7 @@ def best_of_sweep(bench: Bench, problem: Sequence[object], method: str, optimum:
                   first: float) -> tuple[float, Run]:
     """Doubles and halves σ from `first` until both neighbours of the best are worse; τ fills the
     step condition. A run is cut off once it has lost."""
+    aids = TUNED_PDPS if method == "pdps" else ()
     runs: dict[int, Run] = {}
 
     def rank(power: int) -> tuple[bool, float]:
@@ -45,7 +61,7 @@ def best_of_sweep(bench: Bench, problem: Sequence[object], method: str, optimum:
     while untried := [power for power in (best, best - 1, best + 1) if power not in runs]:
         to_beat = runs[best].to_error(optimum) if runs else None
         limit = ["--max-iter", to_beat.iterations] if to_beat and to_beat.reached else []
-        runs[untried[0]] = race(bench, problem, optimum, "--method", method, *limit,
+        runs[untried[0]] = race(bench, problem, optimum, "--method", method, *aids, *limit,
                                 "--sigma", first * RATIO ** untried[0])
         best = min(runs, key=rank)
     return first * RATIO ** best, runs[best]
