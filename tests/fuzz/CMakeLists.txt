@@ -14,3 +14,12 @@ foreach(source ${targets})
   target_link_libraries(${name} PRIVATE $<IF:$<BOOL:${uses_command_line}>,pdmcc_cli,pdmcc_io>)
   target_link_options(${name} PRIVATE -fsanitize=fuzzer,address,undefined)
 endforeach()
+
+# No parser reaches the numerical kernels, which take clang many minutes to instrument.
+file(GLOB_RECURSE kernels CONFIGURE_DEPENDS ../../decomp/*.c ../../src/operators/*.c
+     ../../src/terms/*.c ../../src/solver/*.c ../../src/problems/*.c)
+foreach(source ${kernels})
+  get_filename_component(source ${source} ABSOLUTE)
+  set_source_files_properties(${source} TARGET_DIRECTORY pdmcc_core
+                              PROPERTIES COMPILE_OPTIONS "-O0;-g0;-fno-sanitize=all;-w")
+endforeach()
