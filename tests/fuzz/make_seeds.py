@@ -43,8 +43,21 @@ def interfile():
 
 
 def ismrmrd():
-    yield samples.ismrmrd_xml((1, 8, 16), 8, centre=4, calibration="separate").encode()
-    yield b"/dataset,slice=1,repetition=0,mask"
+    def record(y, flag=0, samples=16, centre=8, dimensions=0):
+        return bytes([flag, 0, samples, 2, 0, 0, centre, 0, dimensions, 5, 0, y, 0, 0, 0, 0, 0])
+
+    xml = samples.ismrmrd_xml((1, 8, 16), 8, centre=4, calibration="separate").encode()
+    xml = xml.replace(b"<center>", b"<maximum>8</maximum><center>")
+    table = b"".join([record(0, flag=19), record(3, dimensions=2), record(8), record(4, flag=20),
+                      record(5, flag=22, samples=12, centre=3)])
+    for member in b"", b"/dataset,slice=0,repetition=0,mask", b"noise_scan", b"calibration":
+        yield b"\0".join([member, xml, table])
+
+
+def fastmri():
+    xml = samples.ismrmrd_xml((1, 4, 8), 4).encode()
+    yield b"slice=1\0" + xml + bytes([0, 4, 2, 3, 8, 4, 1, 4, 0])
+    yield b"\0" + xml + bytes([0, 3, 2, 8, 4, 0, 1, 0, 0])
 
 
 def nifti():
@@ -99,6 +112,6 @@ def folder():
 if __name__ == "__main__":
     name, corpus = sys.argv[1:]
     makers = {maker.__name__: maker for maker in (npy, cfl, interfile, ismrmrd, nifti, png, tiff,
-                                                  matlab, folder)}
+                                                  matlab, folder, fastmri)}
     for number, seed in enumerate(makers.get(name, list)()):
         Path(corpus, f"seed-{number}").write_bytes(seed)

@@ -98,6 +98,8 @@ static int read_spacing(Array *array, const FastMri *scan) {
     free(xml);
     TRY(status);
     const IsmrmrdSpace *encoded = &header.encoded;
+    if (header.recon.size[1] < encoded->size[1] || header.recon.size[2] < encoded->size[2])
+        array_note(array, "the image keeps its oversampling, and is not cropped to reconSpace");
     const int64_t *shape = array->stored.shape + array->stored.rank - 2;
     const int64_t sizes[] = {encoded->size[0], shape[1], shape[0]}; /* in the header's order */
     for (int a = 1; a < 3; a++)

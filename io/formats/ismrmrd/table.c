@@ -97,7 +97,7 @@ static void insert_counters(hid_t head) {
     H5Tclose(counters);
 }
 
-static hid_t make_head_type(void) {
+hid_t table_head_type(void) {
     static const char *const directions[] = {"slice_dir", "phase_dir", "read_dir"};
     const hid_t u16 = H5T_NATIVE_UINT16, head = H5Tcreate(H5T_COMPOUND, sizeof(AcquisitionHead));
     H5Tinsert(head, "flags", offsetof(Acquisition, flags), H5T_NATIVE_UINT64);
@@ -125,7 +125,7 @@ static hid_t make_head_type(void) {
 int table_open(const char *path, hid_t file, const char *group, AcquisitionTable *table) {
     table->path = path;
     table->dataset = open_in_group(file, group, "data");
-    table->head_type = make_head_type();
+    table->head_type = table_head_type();
     table->samples_type = wrap("data", H5Tvlen_create(H5T_NATIVE_FLOAT));
     table->trajectory_type = wrap("traj", H5Tvlen_create(H5T_NATIVE_FLOAT));
     table->transfer = H5Pcreate(H5P_DATASET_XFER);

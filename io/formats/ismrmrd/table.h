@@ -62,6 +62,8 @@ int ismrmrd_find_group(hid_t file, const char *group, char found[PATH_BYTES]);
 /* The caller frees *xml. */
 int ismrmrd_read_xml(const char *path, hid_t file, const char *group, const char *name, char **xml);
 
+/* A new type of a row with only its "head", as an AcquisitionHead. */
+hid_t table_head_type(void);
 /* `table` arrives zeroed, and is closed also after a failure. */
 int table_open(const char *path, hid_t file, const char *group, AcquisitionTable *table);
 void table_close(AcquisitionTable *table);
