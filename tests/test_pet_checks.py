@@ -109,8 +109,9 @@ def test_a_result_knows_its_position(pdmcc, solve):
     assert np.allclose(affine[:3], [[-8, 0, 0, 92], [0, -8, 0, 76], [0, 0, 5, -10]])
 
 
-def test_a_map_from_another_origin_along_the_axis_is_centred(solve):
-    mu = nifti_map(BINS, BINS, PLANES, shift=(0, 0, -700))
+@pytest.mark.parametrize("shift", [10, -700])
+def test_a_map_from_another_origin_along_the_axis_is_centred(solve, shift):
+    mu = nifti_map(BINS, BINS, PLANES, shift=(0, 0, shift))
     result = solve(scan(), "--attenuation", mu, "--alpha", 1)
     assert error(result) < 0.1 and "its middle is put" in result.warnings
 
@@ -118,6 +119,7 @@ def test_a_map_from_another_origin_along_the_axis_is_centred(solve):
 @pytest.mark.parametrize("arguments, warning", [
     (lambda: [scan(), "--attenuation", nifti_map(BINS, BINS, PLANES, shift=(60, 0, 0))], "miss it"),
     (lambda: [scan(), "--attenuation", nifti_map(BINS, BINS, PLANES / 2)], "no attenuation"),
+    (lambda: [scan(), "--attenuation", interfile_map(BINS, BINS, PLANES + 5)], "5 mm off"),
     (lambda: [scan("start horizontal bed position (mm) := 0"), "--attenuation", interfile_map(
         BINS, BINS, PLANES, "start horizontal bed position (mm) := 80")], "bed-position"),
     (lambda: [scan(corrections="arc correction, attenuation correction"), "--attenuation",

@@ -81,36 +81,39 @@ static Slice slice_around(const Geometry *geometry, const ArrayInfo *info) {
     return (Slice){(int64_t)counts[Y], (int64_t)counts[X], pixel};
 }
 
-/* Programs differ in where Z is 0, so a position that leaves slices bare may be another's. */
+/* Programs put Z = 0 in the scanner's middle, at the first slice, or somewhere on the bed. A map
+ * that is long enough, but does not lie on both sides of 0, is taken to follow one of the latter.
+ */
 static int place_slices(MPI_Comm comm, const Geometry *geometry, const ArrayInfo *info,
                         Placement *grid) {
     const Extent extent = extent_of(info, Z);
     const double slices = (double)geometry->slices;
-    if (!geometry->has_thickness && slices > 1) {
+    if (!geometry->has_thickness) {
         if (extent.count != 1 && extent.count != slices)
             return BAD_INPUT("%s: it has %.0f slices and the sinogram %.0f, whose thickness is not "
                              "known; give --slice-thickness",
                              info->name, extent.count, slices);
         grid->spacing[AXIS_Z] = extent.spacing;
     }
-    const double spare =
-        (extent.spread + extent.spacing - (slices - 1) * grid->spacing[AXIS_Z]) / 2;
     grid->has_origin[Z] = is_located(&info->placement) && info->placement.has_origin[Z] &&
-                          extent.count > 1 && (geometry->has_thickness || slices == 1);
-    if (extent.count == 1)
+                          extent.count > 1 && geometry->has_thickness;
+    const double length = extent.spread + extent.spacing;
+    const double spare = (length - (slices - 1) * grid->spacing[AXIS_Z]) / 2;
+    const double shift = grid->has_origin[Z] ? fabs(extent.middle) : 0;
+    if (extent.count == 1 || shift <= spare)
         return 0;
-    if (grid->has_origin[Z] && fabs(extent.middle) > spare && spare >= 0) {
+    if (spare >= 0 && shift > extent.spread / 2 - ROUNDING * extent.spacing) {
         grid->has_origin[Z] = false;
         log_warning(comm,
                     "%s: its position, %.4g mm along the axis, would leave slices without "
                     "attenuation, so its middle is put at the sinogram's instead",
                     info->name, extent.middle);
-    } else if (spare < 0) {
-        log_warning(comm,
-                    "%s: its slices span %.4g mm and the sinogram's %.4g mm, so some have no "
-                    "attenuation; check their spacing",
-                    info->name, extent.spread + extent.spacing, slices * grid->spacing[AXIS_Z]);
+        return 0;
     }
+    log_warning(comm,
+                "%s: it is %.4g mm long and %.4g mm off the middle, so some of the sinogram's "
+                "slices have no attenuation; check its position and spacing",
+                info->name, length, shift);
     return 0;
 }
 
