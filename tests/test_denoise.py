@@ -101,7 +101,7 @@ def test_the_default_alpha_follows_the_noise(pdmcc, denoise, tmp_path):
         truth, data = problem["truth"][()], problem["image"][()]
     assert np.std(data - truth) == pytest.approx(0.05, rel=0.03)
     image, result = denoise(255 * data)
-    assert result["alpha"] == pytest.approx(0.65 * 255 * 0.05, rel=0.1)
+    assert result["alpha"] == pytest.approx(0.8 * 255 * 0.05, rel=0.2)
     assert np.std(image / 255 - truth) < 0.4 * 0.05
 
 

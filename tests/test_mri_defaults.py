@@ -46,7 +46,7 @@ def test_estimated_maps_and_alpha_recover_the_image(pdmcc, tmp_path, shape, real
     found = result(tmp_path / "one.h5")[0]
     assert relative_difference(found if real else abs(found), image) < 0.05
     assert abs(result(tmp_path / "three.h5")[0] - found).max() < 1e-9
-    assert "times the noise" in printed
+    assert "from noise of" in printed
 
 
 def test_alpha_follows_the_noise(pdmcc, tmp_path):
@@ -55,9 +55,9 @@ def test_alpha_follows_the_noise(pdmcc, tmp_path):
     for deviation in 1e-3, 0.1:
         np.save(tmp_path / "kspace.npy", centred_fft(bump, 2) + deviation * noise)
         printed = pdmcc("mri", "kspace.npy", "-o", "out.h5", "--force", "--tol", 0.01).stdout
-        stated = printed.split("the edge of k-space, ")[1].split(")")[0]
+        stated = printed.split("from noise of ")[1].split()[0]
         assert float(stated) == pytest.approx(deviation, rel=0.1)
-        assert 0.5 < result(tmp_path / "out.h5")[1]["alpha"] / deviation < 2
+        assert 0.1 < result(tmp_path / "out.h5")[1]["alpha"] / deviation < 3
 
 
 @pytest.mark.parametrize("origin", ["corner", "fft"])

@@ -1,5 +1,5 @@
-/* Magnitudes order like their bit patterns, so the median's leading bits can be found a digit at a
- * time from histograms. */
+/* Magnitudes order like their bit patterns, so the quantile's leading bits can be found a digit at
+ * a time from histograms. */
 #include "base/median.h"
 
 #include <math.h>
@@ -7,13 +7,14 @@
 
 enum { DIGIT_BITS = 11, DIGITS = 3, BINS = 1 << DIGIT_BITS };
 
-int median_magnitude(MPI_Comm comm, const double *values, int64_t count, double *median) {
-    int64_t below; /* how many of the remaining candidates are smaller than the median */
+int quantile_magnitude(MPI_Comm comm, const double *values, int64_t count, double share,
+                       double *quantile) {
+    int64_t below; /* how many of the remaining candidates are smaller than the quantile */
     TRY(MPI_Allreduce(&count, &below, 1, MPI_INT64_T, MPI_SUM, comm));
-    *median = 0;
+    *quantile = 0;
     if (below == 0)
         return 0;
-    below /= 2;
+    below = (int64_t)(share * (double)below);
     uint64_t prefix = 0;
     int shift = 63;
     for (int digit = 0; digit < DIGITS; digit++) {
@@ -32,6 +33,6 @@ int median_magnitude(MPI_Comm comm, const double *values, int64_t count, double 
         prefix = prefix << DIGIT_BITS | (uint64_t)bin;
     }
     prefix <<= shift;
-    memcpy(median, &prefix, sizeof *median);
+    memcpy(quantile, &prefix, sizeof *quantile);
     return 0;
 }

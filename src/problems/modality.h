@@ -10,11 +10,20 @@
 #include "problems/fit.h"
 #include "solver/structure.h"
 
+/* The noise that the data put into ∇E has the covariance `variance` · ∇²E. For least squares that
+ * is the variance of one real part of a sample of weight 1, and for whole counts it is 1. */
+typedef struct {
+    double variance;
+    bool is_bound; /* it may include signal, so the trial images may lower it ... */
+    bool is_even;  /* ... and the data see the air as well as they see the object */
+} Noise;
+
 /* One loaded problem. Callbacks are collective and get problem.context. */
 typedef struct {
     /* α is --alpha's first value, else the problem file's, else chosen from the data. */
     PdmccProblem problem;
     char alpha_reason[200]; /* unless --alpha gave it */
+    Noise noise; /* if set, α is a first guess, for refine_default_alpha */
     char description[200];  /* for the banner: "230x180 complex, 8 coils, 12.4 % sampled" */
     Placement placement;     /* of the axes z, y and x of /image; the grid has the spacing */
     char units[UNITS_BYTES]; /* of its values, or "" */

@@ -10,6 +10,7 @@
 #include "cli/run/progress.h"
 #include "cli/run/result.h"
 #include "cli/run/sizing.h"
+#include "problems/alpha/alpha.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -43,6 +44,11 @@ static int publish(Run *run, const char *path, bool alone) {
     TRY(xdmf_write(run->comm, path));
     log_note(run->comm, "wrote    %s", path);
     return 0;
+}
+
+static bool must_stop(void *context) {
+    (void)context;
+    return pending_request() == REQUEST_STOP;
 }
 
 static bool must_pause(void *context) {
@@ -182,6 +188,7 @@ static int create_solver(Run *run) {
 
 static int prepare_new(Run *run) {
     TRY(fingerprints_take(run->comm, run->options, &run->fingerprints));
+    TRY(refine_default_alpha(&run->instance, must_stop));
     run->alphas[0] = run->instance.problem.alpha;
     TRY(create_solver(run));
     if (option_given(run->options, "init"))
@@ -192,6 +199,7 @@ static int prepare_new(Run *run) {
 static int prepare_resumed(Run *run, Resumption *resumption) {
     run->fingerprints = resumption->fingerprints;
     TRY(result_read_alpha(resumption->store, resumption->path, run));
+    snprintf(run->instance.alpha_reason, sizeof run->instance.alpha_reason, "as stored");
     TRY(create_solver(run));
     TRY(result_read_state(resumption->store, run));
     store_close(resumption->store);

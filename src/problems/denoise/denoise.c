@@ -2,14 +2,15 @@
 #include "problems/denoise/denoise.h"
 
 #include "io/store/grid_field.h"
+#include "problems/alpha/alpha.h"
 
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* α over the noise's deviation, for a real 2D image; near the best PSNR on photographs. */
-static const double ALPHA_PER_NOISE = 0.65;
+/* The first guess of α over the noise's deviation, for a real 2D image. */
+static const double ALPHA_PER_NOISE = 0.7;
 static const double ALPHA_PER_PEAK = 0.01;
 
 /* A last axis of up to four entries, or three planes of bytes, is seldom a direction in space. */
@@ -68,18 +69,14 @@ static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *ou
     return status;
 }
 
-/* The dual must cancel the noise with K*y, and each further axis lets it do so with less. */
-static int choose_alpha(Instance *instance) {
+static int guess_alpha(Instance *instance, double deviation) {
     const Space *space = instance->problem.space;
-    Vec image = instance->problem.structure->target;
-    double deviation, peak;
-    TRY(estimate_image_noise(instance->grid, image, &deviation));
-    TRY(VecNorm(image, NORM_INFINITY, &peak));
+    double peak;
+    TRY(VecNorm(instance->problem.structure->target, NORM_INFINITY, &peak));
     if (deviation > 1e-6 * peak) {
-        const double factor = ALPHA_PER_NOISE * sqrt(space->components) * 2 / space->dimension;
-        instance->problem.alpha = factor * deviation;
-        snprintf(instance->alpha_reason, sizeof instance->alpha_reason,
-                 "%.2g times the estimated noise, %.3g", factor, deviation);
+        instance->noise.variance = deviation * deviation;
+        instance->problem.alpha =
+            ALPHA_PER_NOISE * deviation * sqrt(space->components * 8 / space->norm_squared);
     } else {
         instance->problem.alpha = ALPHA_PER_PEAK * (peak > 0 ? peak : 1);
         snprintf(instance->alpha_reason, sizeof instance->alpha_reason,
@@ -89,12 +86,11 @@ static int choose_alpha(Instance *instance) {
 }
 
 /* The estimate misses noise that is smooth, so the limit leaves room for that too. */
-static int expect_fit(Instance *instance) {
+static int expect_fit(Instance *instance, double deviation) {
     const double most_noise = 3, most_signal = 0.1;
     const Space *space = instance->problem.space;
     Vec image = instance->problem.structure->target;
-    double deviation, spread = 0;
-    TRY(estimate_image_noise(instance->grid, image, &deviation));
+    double spread = 0;
     TRY(fit_spread(space, image, &spread));
     const double noise = deviation * deviation * (double)space->total_nodes * space->components / 2;
     instance->fit = (Fit){.noise = noise,
@@ -114,7 +110,9 @@ static int load_from(MPI_Comm comm, const Options *options, Array **image, Insta
     TRY(denoising_create(1, problem));
     denoising_adopt_space(problem);
     TRY(grid_field_load(*image, instance->grid, problem->structure->target));
-    TRY(expect_fit(instance));
+    double deviation;
+    TRY(estimate_image_noise(instance->grid, problem->structure->target, &deviation));
+    TRY(expect_fit(instance, deviation));
     char planes[32] = "";
     if (spec.dimension == 3)
         snprintf(planes, sizeof planes, "%lldx", (long long)spec.size[AXIS_Z]);
@@ -126,7 +124,7 @@ static int load_from(MPI_Comm comm, const Options *options, Array **image, Insta
     double iterations; /* a result file has an α too, but it is not meant for its own image */
     if (array_number(*image, "iterations", &iterations) ||
         !array_number(*image, "alpha", &problem->alpha))
-        return choose_alpha(instance);
+        return guess_alpha(instance, deviation);
     snprintf(instance->alpha_reason, sizeof instance->alpha_reason, "from the problem file");
     return 0;
 }

@@ -13,9 +13,6 @@ int denoising_create(double weight, PdmccProblem *problem);
 void denoising_adopt_space(PdmccProblem *problem);
 void denoising_destroy(void *context);
 
-/* The deviation of the noise in each real component, or 0 if the image shows none. */
-int estimate_image_noise(Grid *grid, Vec image, double *deviation);
-
 /* A scene of discs and boxes of many sizes on a slope, with values in [0, 1]. */
 int draw_scene(const Grid *grid, Vec image);
 int add_image_noise(const Grid *grid, uint64_t seed, double deviation, Vec image);

@@ -5,7 +5,7 @@
 
 #include <stdio.h>
 
-/* α over the deviation of the noise in A*b; near the best PSNR on phantoms and measured scans. */
+/* The first guess of α over the deviation of the noise in A*b. */
 static const double ALPHA_PER_NOISE = 0.6;
 
 static const OptionSpec mri_options[] = {
@@ -80,8 +80,8 @@ static int choose_alpha(const Term *term, Instance *instance) {
         ALPHA_PER_NOISE * 2 / scan->dimension *
         sqrt(term->grid->spec.components * scan->mean_weight * term->mean_coverage);
     instance->problem.alpha = factor * scan->noise;
-    snprintf(instance->alpha_reason, sizeof instance->alpha_reason,
-             "%.2g times the noise in %s, %.3g", factor, scan->noise_source, scan->noise);
+    instance->noise = (Noise){scan->noise * scan->noise, .is_bound = true,
+                              .is_even = term->mean_coverage > 0.9 * term->peak_coverage};
     return 0;
 }
 

@@ -1,4 +1,4 @@
-/* The default α, in proportion to the noise that the counts put into the gradient of E.
+/* A first guess of α, in proportion to the noise that the counts put into the gradient of E.
  *
  * With variance φm in a bin (φ = 1 for counts), V views, and bins of width w, the gradient's mean
  * over a square of side ℓ has a standard deviation near p² f √(φV / (m w ℓ)), where p is the pixel
@@ -17,8 +17,8 @@ static const double LARGEST_OVERESTIMATE = 30;
  * pixels or bins, whichever are wider. */
 static const double MODEL_ERROR = 0.5;
 
-/* Near the least error on two phantoms, from 1e4 to 1e7 counts and with several geometries. */
-static const double DEVIATIONS = 0.7;
+/* In the middle of the range of the best α, from 1e4 to 1e9 counts. */
+static const double DEVIATIONS = 0.9;
 static const double FINEST_DETAIL = 1.0 / 3; /* of a bin */
 
 /* Whether bin i and its two neighbours are in one view and all see the image. */
@@ -101,10 +101,12 @@ static int find_typical_bin(const Scan *scan, TypicalBin *bin) {
     return 0;
 }
 
-int pet_scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t capacity) {
+int pet_scan_guess_alpha(const Scan *scan, Instance *instance) {
+    double *alpha = &instance->problem.alpha;
     if (scan->level == 0) {
         *alpha = 1;
-        (void)snprintf(reason, capacity, "without counts, every value gives the same image");
+        (void)snprintf(instance->alpha_reason, sizeof instance->alpha_reason,
+                       "without counts, every value gives the same image");
         return 0;
     }
     TypicalBin bin;
@@ -119,9 +121,6 @@ int pet_scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t
     /* In a stack, the differences across slices do part of the work. */
     const double in_plane = sqrt(8 / scan->grid->space.norm_squared);
     *alpha = DEVIATIONS * pixel * bin.factor * noise * sqrt(views * detail) * in_plane;
-    (void)snprintf(reason, capacity,
-                   "from %.0f views with %.3g %% error in a typical bin, which holds %.3g; the "
-                   "variance is %.3g times the mean",
-                   views, 100 * noise, bin.counts, dispersion);
+    instance->noise.variance = noise * noise * bin.counts;
     return 0;
 }

@@ -76,8 +76,7 @@ static int choose_alpha(const Scan *scan, const Options *options, const Array *s
     if (option_list(options, "alpha", alpha, 1) > 0)
         return 0;
     if (!array_number(sinogram, "alpha", alpha))
-        return pet_scan_default_alpha(scan, alpha, instance->alpha_reason,
-                                      sizeof instance->alpha_reason);
+        return pet_scan_guess_alpha(scan, instance);
     if (!(*alpha > 0 && isfinite(*alpha)))
         return BAD_INPUT("%s: its alpha is %g; give --alpha", array_info(sinogram)->name, *alpha);
     (void)snprintf(instance->alpha_reason, sizeof instance->alpha_reason, "from the problem file");

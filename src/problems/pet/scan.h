@@ -2,7 +2,7 @@
 #ifndef PDMCC_PET_SCAN_H
 #define PDMCC_PET_SCAN_H
 
-#include "problems/fit.h"
+#include "problems/modality.h"
 #include "problems/pet/geometry.h"
 #include "problems/pet/projector.h"
 
@@ -59,7 +59,7 @@ int pet_scan_find_centre(const Scan *scan, double given, Centre *found);
 /* misfit.c: Instance.measure_fit. */
 int pet_scan_measure_fit(Scan *scan, Vec image, Fit *fit);
 
-/* alpha.c: α from the noise in the counts. */
-int pet_scan_default_alpha(const Scan *scan, double *alpha, char *reason, size_t capacity);
+/* alpha.c: the noise in the counts, and a first guess of α. */
+int pet_scan_guess_alpha(const Scan *scan, Instance *instance);
 
 #endif
