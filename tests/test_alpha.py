@@ -44,7 +44,7 @@ def solve(pdmcc, tmp_path):
 # In each pair the best α, over the noise that the modality measures, differs at least twofold.
 @pytest.mark.parametrize("make, truth, level", [
     (noisy, DISCS, 0.2), (noisy, TEXTURE, 0.02), (scanned, DISCS, 0.1), (scanned, DISCS, 0.002),
-    (counted, TEXTURE, 1e6)])
+    (counted, DISCS, 1e4), (counted, TEXTURE, 1e6)])
 def test_the_default_is_near_the_best(solve, make, truth, level):
     command, data, truth = make(truth, level)
     image, alpha = solve(command, data)

@@ -1,7 +1,7 @@
 /* Total variation acts as a soft threshold on the slopes of an image. The threshold of least risk
  * for a signal of which a share ε is not zero is near √ln(1/ε) deviations of the noise. So
  *
- *     α = SCALE · g · √ln(1/ε),
+ *     α ≈ SCALE · g · √ln(1/ε),
  *
  * where g is the deviation of the noise in ∇E, and ε the share of the object at which the solution
  * has an edge. ε depends on α, so short trial solves iterate this to a fixed point. */
@@ -14,10 +14,10 @@
 enum { TRIAL_ITERATIONS = 8, MOST_TRIALS = 3 };
 static const double SETTLED = 1.2; /* a smaller change of α ends the trials */
 /* The next three are fitted to the tuning half of jobs/benchmarks/alpha_problems.py. */
-static const double SCALE = 0.47;
-static const double HALF_EDGE = 1.5; /* the slope that counts as half an edge, in deviations */
-static const double SMOOTHNESS_POWER = 0.17;
-static const double LEAST_SHARE = 1e-5, MOST_SHARE = 0.99;
+static const double SCALE = 0.52;
+static const double HALF_EDGE = 1.1; /* the slope that counts as half an edge, in deviations */
+static const double GROWTH_POWER = 0.145;
+static const double LEAST_SHARE = 1e-4, MOST_SHARE = 0.9;
 
 typedef struct {
     PdmccProblem *problem;
@@ -81,9 +81,11 @@ static int apply_rule(Search *search, double *alpha) {
     TRY(measure_edge_share(space, search->x, least, HALF_EDGE * g / curvature->pixel,
                            &search->edge_share));
     const double share = fmin(fmax(search->edge_share, LEAST_SHARE), MOST_SHARE);
-    /* Noise that is smooth takes a larger dual variable to cancel, and a third axis a smaller. */
-    const double smoothness = pow(curvature->pixel / curvature->checker, SMOOTHNESS_POWER);
-    *alpha = SCALE * g * sqrt(-log(share)) * smoothness * sqrt(8 / space->norm_squared);
+    const double threshold = sqrt(-log(share));
+    /* Fewer edges leave larger flat regions, whose noise the dual variable must cancel. That takes
+     * more of it if the noise is smooth, and less if there is a third axis. */
+    const double growth = curvature->pixel / curvature->checker * pow(8 / space->norm_squared, 3);
+    *alpha = SCALE * g * threshold * pow(growth, GROWTH_POWER * threshold);
     return 0;
 }
 
