@@ -69,7 +69,8 @@ def test_reversed_partial_echo_is_placed_by_its_peak(read, centre):
 
 def test_noise_scans_are_scaled_to_the_image(read):
     xml = XML.replace("<encoding>", "<acquisitionSystemInformation><relativeReceiverNoiseBandwidth>"
-                      "0.5</relativeReceiverNoiseBandwidth></acquisitionSystemInformation><encoding>")
+                      "0.5</relativeReceiverNoiseBandwidth></acquisitionSystemInformation>"
+                      "<encoding>")
     write_scan(xml, [line(A, 0, flags=NOISE, sample_time_us=8, discard_pre=1),
                      line(B, 0, sample_time_us=4)])
     assert np.allclose(read("scan.h5:noise_scan"), 2 * A[:, 1:])

@@ -31,10 +31,11 @@ static bool recognise(const Head *head) {
     hid_t file;
     if (!hdf5_has_signature(head))
         return false;
-    const bool names_other = selection_parse(head->member, &selection)
-                                 ? selection.content != CONTENT_KSPACE ||
-                                       (selection.group[0] && strcmp(selection.group, "/kspace"))
-                                 : strchr(head->member, '=') == NULL;
+    const bool names_other =
+        selection_parse(head->member, &selection)
+            ? selection.content != CONTENT_KSPACE ||
+                  (selection.group[0] != '\0' && strcmp(selection.group, "/kspace") != 0)
+            : strchr(head->member, '=') == NULL;
     if (names_other || hdf5_open_file(head->path, &file) != 0)
         return false;
     const bool found = has_link(file, "kspace") &&
