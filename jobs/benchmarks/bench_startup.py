@@ -9,9 +9,10 @@ ROUNDS = 20
 def run(bench: Bench) -> None:
     np.save(bench.folder / "tiny.npy", np.eye(4))
     info = ["info", "tiny.npy"]
-    tasks = {"Loading the libraries: `pdmcc --version`": ([], ["--version"]),
-             "With MPI and PETSc: `pdmcc info`": ([], info),
-             "The same under `mpirun -n 2`": (["mpirun", "-n", "2"], info)}
+    tasks: dict[str, tuple[list[str], list[str]]] = {
+        "Loading the libraries: `pdmcc --version`": ([], ["--version"]),
+        "With MPI and PETSc: `pdmcc info`": ([], info),
+        "The same under `mpirun -n 2`": (["mpirun", "-n", "2"], info)}
     commands = [[*launcher, str(program), *arguments] for launcher, arguments in tasks.values()
                 for program in (bench.program, bench.release().program)]
     commands.append(["mpirun", "-n", "2", "true"])

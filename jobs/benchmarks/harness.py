@@ -163,6 +163,7 @@ class Bench:
     def solve(self, *arguments: object, ranks: int = 2, name: str = "result",
               cap: float | None = None) -> Run:
         path = self.folder / f"{name}.h5"
+        path.unlink(missing_ok=True)  # freeing its blocks is no part of a run's time
         limit = min(cap or self.cap, self.cap)
         seconds, _ = self.pdmcc(*arguments, "-o", path, "--force", "--quiet", "--max-time", limit,
                                 "--checkpoint-every", 0, ranks=ranks)
