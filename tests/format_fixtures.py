@@ -25,6 +25,7 @@ def describe(pdmcc):
 
     def run(*arguments):
         lines = pdmcc("info", *arguments).stdout.splitlines()
-        return dict((part.strip() for part in line.split("  ", 1)) for line in lines)
+        return dict((part.strip() for part in line.split("  ", 1)) for line in lines
+                    if "  " in line)
 
     return run

@@ -92,6 +92,8 @@ Files array_source_files(const char *spec) {
         array->silent = true;
         if (array_resolve_spec(array) == 0 && array->format->has_data_file)
             (void)array->format->open(array, NULL);
+        if (array->format != NULL && array->format->list_sources != NULL)
+            array->format->list_sources(array);
         for (int i = -2; i < array->sources.count; i++) {
             const char *path = i >= 0    ? array->sources.paths[i]
                                : i == -2 ? array->path

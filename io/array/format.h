@@ -64,6 +64,8 @@ typedef struct {
     int (*read_together)(Array *array, const Block *block, double *values);
     /* Whether the file holds `role` too, and the name that opens it. */
     bool (*find)(const Array *array, const char *role, char member[PATH_BYTES]);
+    /* Calls array_add_source for the member and its companions, without `open`. */
+    void (*list_sources)(Array *array);
     bool (*number)(const Array *array, const char *key, double *value);
     bool (*text)(const Array *array, const char *key, char *text, size_t capacity);
     void (*close)(Array *array); /* if array->state is set; also after a failed open */
@@ -130,6 +132,8 @@ typedef struct {
 void choice_offer(Choice *choice, const char *member, int rank, const int64_t *shape);
 /* A member that may hold an image but cannot be read. `cause` follows its name: "is sparse". */
 void choice_note_obstacle(Choice *choice, const char *member, const char *cause);
+/* Whether a member has the name of the role. */
+bool choice_has_role(const Choice *choice);
 /* Sets array->member, or refuses with the list. */
 int choice_decide(const Choice *choice, Array *array);
 /* Refuses array->member as absent, with the list. */

@@ -145,6 +145,10 @@ void choice_note_obstacle(Choice *choice, const char *member, const char *cause)
     choice->obstacle_has_role |= has_role;
 }
 
+bool choice_has_role(const Choice *choice) {
+    return choice->merit >= BY_ROLE || choice->obstacle_has_role;
+}
+
 int choice_decide(const Choice *choice, Array *array) {
     if (choice->obstacle[0] != '\0' &&
         choice->merit < (choice->obstacle_has_role ? BY_ROLE : MATRIX))

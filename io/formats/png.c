@@ -115,6 +115,20 @@ static int read_chunks(Array *array, const Png *file) {
     return read_calibration(array, file);
 }
 
+/* libpng would allocate whatever length a chunk claims. */
+static int check_lengths(const Array *array, FILE *stream, int64_t size) {
+    unsigned char head[8];
+    for (int64_t at = 8;
+         fseeko(stream, at, SEEK_SET) == 0 && fread(head, sizeof head, 1, stream) == 1;) {
+        if (memcmp(head + 4, "IDAT", 4) == 0)
+            return 0;
+        at += 12 + (int64_t)png_get_uint_32(head);
+        if (at > size)
+            break;
+    }
+    return BAD_INPUT("%s: is a damaged or truncated PNG file", array->name);
+}
+
 static int open_png(Array *array, const char *role) {
     (void)role;
     Png *file;
@@ -124,6 +138,7 @@ static int open_png(Array *array, const char *role) {
     file->stream = fopen(array->path, "rb");
     if (file->stream == NULL || fstat(fileno(file->stream), &status) != 0)
         return BAD_INPUT("%s: cannot be read", array->name);
+    TRY(check_lengths(array, file->stream, status.st_size));
     TRY(start_decoding(array, file));
     const int64_t height = png_get_image_height(file->png, file->header);
     const int64_t width = png_get_image_width(file->png, file->header);

@@ -104,6 +104,22 @@ def matlab():
         yield stream.getvalue()
 
 
+def hdf5():
+    image = "\nD image 234 1 2 3\n"
+    for lines in ["T image axes z|y|x\nD x 4 0 2 4 6\nC x units cm\nN image spacing 1 2 3",
+                  "N image scale_factor 2\nN image add_offset 1\nN image _FillValue 2",
+                  "D time 2 0 1\nR image time 3\nN image element_size_um 1 2\nC image units HU",
+                  'T image axistags "key": "y" "key": "c" "key": "x"\nN image lps_origin 1 2 3',
+                  "N image lps_direction_z 0 0 1\nN image lps_direction_y 0 1 0\n"
+                  "N image lps_direction_x 1 0 0\nC image INTERLACE_MODE INTERLACE_PIXEL",
+                  "T image DIMENSION_LABELS |row|coil\nC image MATLAB_class cell"]:
+        yield (image + lines).encode()
+    yield b"\nD exchange/data 322 1\nD exchange/theta 3 0 60 120\nH exchange/data_white 22 0"
+    yield b"\nD e/d 22 1\nT / default e\nT e signal d\nC e axes theta:x\nS e/x /e/d x"
+    yield b"v\nV v 22 b0.h5 l\nV w 22 . w\nD d 22 1\nF\nE l a.h5 d\nE m c.h5 d"
+    yield b"\nX x 34 raw 0\nD s/ir 2 1\nN s MATLAB_sparse 2"
+
+
 def folder():
     yield b"\ns9.npy\ns10.npy\ns11.npy\nnotes.txt\ndark.npy"
     yield b"*c0*\nz01c0.tif\nz02c0.tif\nz01c1.tif\nz03c0!.tif"
@@ -112,6 +128,6 @@ def folder():
 if __name__ == "__main__":
     name, corpus = sys.argv[1:]
     makers = {maker.__name__: maker for maker in (npy, cfl, interfile, ismrmrd, nifti, png, tiff,
-                                                  matlab, folder, fastmri)}
+                                                  matlab, hdf5, folder, fastmri)}
     for number, seed in enumerate(makers.get(name, list)()):
         Path(corpus, f"seed-{number}").write_bytes(seed)

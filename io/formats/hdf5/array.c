@@ -1,19 +1,21 @@
 /* Any numeric HDF5 dataset: problem files, results, and MATLAB's version 7.3. */
 #include "io/array/path.h"
-#include "io/formats/hdf5/input.h"
+#include "io/formats/hdf5/meaning.h"
+#include "io/formats/hdf5/sources.h"
+#include "io/formats/matlab/causes.h"
 #include "io/store/file.h"
 
-#include <ctype.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
 /* Below this size, starting MPI-IO costs more than collective reads save. */
-enum { COLLECTIVE_BYTES = 1 << 26, CHUNK_CACHE_BYTES = 1 << 26 };
+enum { COLLECTIVE_BYTES = 1 << 26 };
 
 typedef struct {
-    hid_t file, dataset, memory_type;
+    hid_t file, group, dataset, memory_type;
     hid_t shared_file, shared_dataset; /* the same through MPI-IO, opened by the first read */
     bool is_hollow;                    /* vast, with next to nothing written */
 } Hdf5;
@@ -38,6 +40,28 @@ static bool describe_dataset(hid_t dataset, Stored *stored, hid_t *memory_type) 
     return numeric;
 }
 
+static hid_t open_parent(hid_t file, const char *name) {
+    char parent[PATH_BYTES];
+    snprintf(parent, sizeof parent, "%.*s.", (int)(path_base_name(name) - name), name);
+    return H5Gopen2(file, parent, H5P_DEFAULT);
+}
+
+/* Whether `name` may stand for an image that cannot be read, and if so why. */
+static bool is_obstacle(hid_t file, const char *name, char cause[PATH_BYTES]) {
+    char class[32] = "";
+    const hid_t object = H5Oopen(file, name, H5P_DEFAULT);
+    if (object < 0)
+        return hdf5_is_broken_link(file, name, cause);
+    hdf5_text(object, "MATLAB_class", class, sizeof class);
+    snprintf(cause, PATH_BYTES, "%s",
+             H5Aexists(object, "MATLAB_sparse") > 0          ? MATLAB_SPARSE
+             : strcmp(class, "cell") == 0                    ? MATLAB_CELL
+             : H5Aexists(object, "MATLAB_object_decode") > 0 ? MATLAB_OBJECT
+                                                             : "");
+    hdf5_release(object);
+    return cause[0] != '\0';
+}
+
 typedef struct {
     Choice choice;
     const char *wanted; /* a full name, to be found in any letter case */
@@ -49,18 +73,22 @@ static herr_t visit_link(hid_t root, const char *name, const H5L_info_t *link, v
     Search *search = context;
     if (name[0] == '#') /* MATLAB's own bookkeeping */
         return 0;
-    const hid_t dataset = H5Dopen2(root, name, H5P_DEFAULT);
+    char member[PATH_BYTES], cause[PATH_BYTES];
+    snprintf(member, sizeof member, "/%s", name);
+    const hid_t dataset = H5Dopen2(root, name, H5P_DEFAULT), parent = open_parent(root, name);
     Stored stored = {0};
-    if (dataset >= 0 && describe_dataset(dataset, &stored, NULL)) {
-        char member[PATH_BYTES];
+    if (is_obstacle(root, name, cause)) {
+        choice_note_obstacle(&search->choice, member, cause);
+    } else if (dataset >= 0 && H5Aexists(parent, "MATLAB_sparse") <= 0 &&
+               describe_dataset(dataset, &stored, NULL)) {
         int64_t shape[STORED_MAX_AXES];
-        snprintf(member, sizeof member, "/%s", name);
         for (int a = 0; a < stored.rank; a++)
             shape[a] = stored.shape[stored.column_major ? stored.rank - 1 - a : a];
         choice_offer(&search->choice, member, stored.rank, shape);
         if (search->wanted != NULL && strcasecmp(name, search->wanted) == 0)
             memcpy(search->found, member, sizeof member);
     }
+    hdf5_release(parent);
     hdf5_release(dataset);
     return 0;
 }
@@ -76,6 +104,9 @@ static bool is_dataset(hid_t file, const char *name) {
 }
 
 static int find_named(Array *array, hid_t file) {
+    char cause[PATH_BYTES];
+    if (is_obstacle(file, array->member, cause))
+        return BAD_INPUT("%s: %s %s", array->path, array->member, cause);
     if (is_dataset(file, array->member))
         return 0;
     char wanted[PATH_BYTES];
@@ -94,7 +125,7 @@ static int find_named(Array *array, hid_t file) {
 static int find_unnamed(Array *array, hid_t file, const char *role) {
     snprintf(array->member, sizeof array->member, "/%s", role != NULL ? role : "");
     if (role != NULL && is_dataset(file, array->member))
-        return 0;
+        return find_named(array, file);
     if (H5Aexists(file, "format_version") > 0 && is_dataset(file, "/image")) {
         if (role != NULL && (strcmp(role, "kspace") == 0 || strcmp(role, "sinogram") == 0))
             return BAD_INPUT("%s: holds an image made by pdmcc, and no /%s", array->name, role);
@@ -103,24 +134,9 @@ static int find_unnamed(Array *array, hid_t file, const char *role) {
     }
     Search search = {.choice.role = role};
     search_file(file, &search);
+    if (!choice_has_role(&search.choice) && hdf5_default_member(file, array->member))
+        return find_named(array, file);
     return choice_decide(&search.choice, array);
-}
-
-/* "spacing" has a value for every axis, or for the last few; "spacing_y" has one axis's. */
-static void read_axes(hid_t dataset, Stored *stored) {
-    char letters[STORED_MAX_AXES + 2] = "";
-    if (hdf5_text(dataset, "axes", letters, sizeof letters) && (int)strlen(letters) == stored->rank)
-        for (int a = 0; a < stored->rank; a++)
-            stored->letters[a] = (char)tolower((unsigned char)letters[a]);
-    double spacing[STORED_MAX_AXES];
-    const int count = hdf5_numbers(dataset, "spacing", spacing, stored->rank);
-    memcpy(stored->spacing + stored->rank - count, spacing, count * sizeof *spacing);
-    for (int a = stored->rank - 1, from_end = 0; a >= 0; a--, from_end++) {
-        char key[] = "spacing_?";
-        if (stored->letters[a] != '\0' || from_end < 3)
-            key[strlen(key) - 1] = stored->letters[a] ? stored->letters[a] : "xyz"[from_end];
-        hdf5_numbers(dataset, key, &stored->spacing[a], 1);
-    }
 }
 
 static int check_filters(const Array *array, hid_t creation) {
@@ -136,14 +152,38 @@ static int check_filters(const Array *array, hid_t creation) {
     return 0;
 }
 
+/* A writer that stopped early leaves such holes. In k-space they are lines that were left out. */
+static void warn_of_holes(const Array *array, hid_t dataset, hid_t creation) {
+    hsize_t chunk[H5S_MAX_RANK], written = H5Dget_storage_size(dataset) > 0;
+    double chunks = 1;
+    const H5D_layout_t layout = H5Pget_layout(creation);
+    if (layout == H5D_VIRTUAL || H5Pget_external_count(creation) > 0 ||
+        (array->role != NULL && written &&
+         (strcmp(array->role, "kspace") == 0 || strcmp(array->role, "mask") == 0)))
+        return;
+    const hid_t space = H5Dget_space(dataset);
+    if (layout == H5D_CHUNKED &&
+        H5Pget_chunk(creation, H5S_MAX_RANK, chunk) == array->stored.rank &&
+        H5Dget_num_chunks(dataset, space, &written) >= 0)
+        for (int a = 0; a < array->stored.rank; a++)
+            chunks *= ceil((double)array->stored.shape[a] / (double)chunk[a]);
+    hdf5_release(space);
+    if ((double)written < chunks)
+        array_warn(array, "%.3g %% of %s was never written, and is read as the fill value",
+                   100 * (1 - (double)written / chunks), array->member);
+}
+
 static int inspect_storage(Array *array, Hdf5 *hdf5) {
     int64_t bytes;
-    int ranks;
+    int rank, ranks;
     TRY(stored_bytes(array, &bytes));
+    TRY(MPI_Comm_rank(array->comm, &rank));
     TRY(MPI_Comm_size(array->comm, &ranks));
     const hid_t creation = H5Dget_create_plist(hdf5->dataset);
     const H5D_layout_t layout = H5Pget_layout(creation);
     const int status = check_filters(array, creation);
+    if (rank == 0)
+        warn_of_holes(array, hdf5->dataset, creation);
     hdf5_release(creation);
     hdf5->is_hollow = (double)bytes > 0x1p36 && layout != H5D_VIRTUAL &&
                       (double)bytes > 1e4 * (double)H5Dget_storage_size(hdf5->dataset);
@@ -161,20 +201,14 @@ static int open_hdf5(Array *array, const char *role) {
     TRY(hdf5_open_file(array->path, &hdf5->file));
     TRY(array->member[0] != '\0' ? find_named(array, hdf5->file)
                                  : find_unnamed(array, hdf5->file, role));
-    const hid_t access = H5Pcreate(H5P_DATASET_ACCESS);
-    H5Pset_chunk_cache(access, 10007, CHUNK_CACHE_BYTES, 1);
-    hdf5->dataset = H5Dopen2(hdf5->file, array->member, access);
-    H5Pclose(access);
+    TRY(hdf5_open_dataset(array, hdf5->file, array->member, &hdf5->dataset));
     if (!describe_dataset(hdf5->dataset, &array->stored, &hdf5->memory_type))
         return BAD_INPUT("%s: %s does not hold real or complex numbers", array->path,
                          array->member);
-    read_axes(hdf5->dataset, &array->stored);
-    for (int key = 0; key < PLACEMENT_KEYS; key++) {
-        double values[COORDINATES];
-        const int count = hdf5_numbers(hdf5->dataset, placement_keys[key], values, COORDINATES);
-        if (count > 0 && !placement_set(&array->stored.placement, key, values, count))
-            return BAD_INPUT("%s: its attribute %s is damaged", array->name, placement_keys[key]);
-    }
+    hdf5->group = open_parent(hdf5->file, array->member);
+    array->stored.column_major |= H5Aexists(hdf5->group, "OCTAVE_NEW_FORMAT") > 0;
+    TRY(hdf5_read_axes(array, hdf5->group, hdf5->dataset));
+    TRY(hdf5_read_meaning(array, hdf5->dataset));
     return inspect_storage(array, hdf5);
 }
 
@@ -232,7 +266,8 @@ static bool find(const Array *array, const char *role, char member[PATH_BYTES]) 
     const Hdf5 *hdf5 = array->state;
     const int group = (int)(path_base_name(array->member) - array->member);
     snprintf(member, PATH_BYTES, "%.*s%s", group, array->member, role);
-    if (is_dataset(hdf5->file, member))
+    char cause[PATH_BYTES];
+    if (is_dataset(hdf5->file, member) || is_obstacle(hdf5->file, member, cause))
         return true;
     Search search = {.wanted = member + (member[0] == '/')};
     search_file(hdf5->file, &search);
@@ -254,6 +289,7 @@ static void close_hdf5(Array *array) {
     hdf5_release(hdf5->shared_file);
     hdf5_release(hdf5->memory_type);
     hdf5_release(hdf5->dataset);
+    hdf5_release(hdf5->group);
     hdf5_release(hdf5->file);
     free(hdf5);
 }
@@ -265,6 +301,7 @@ const ArrayFormat hdf5_format = {.name = "HDF5",
                                  .read = read_alone,
                                  .read_together = read_together,
                                  .find = find,
+                                 .list_sources = hdf5_list_sources,
                                  .number = number,
                                  .text = text,
                                  .close = close_hdf5};

@@ -1,14 +1,26 @@
 #include "io/formats/hdf5/input.h"
 
+#include "io/array/text.h"
+
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <unistd.h>
 
-/* MATLAB puts 512 bytes of its own first. */
+/* It may follow a user block of 512 bytes, as in MATLAB's files, or of a greater power of two. */
 bool hdf5_has_signature(const Head *head) {
     static const char signature[] = "\x89HDF\r\n\x1a\n";
-    return memcmp(head->bytes, signature, 8) == 0 || memcmp(head->bytes + 512, signature, 8) == 0;
+    char bytes[sizeof signature - 1];
+    bool found = false;
+    const int file = open(head->path, O_RDONLY | O_CLOEXEC);
+    for (off_t at = 0; !found && pread(file, bytes, sizeof bytes, at) == sizeof bytes;
+         at = at > 0 ? 2 * at : 512)
+        found = memcmp(bytes, signature, sizeof bytes) == 0;
+    if (file >= 0)
+        close(file);
+    return found;
 }
 
 void hdf5_release(hid_t id) {
@@ -116,24 +128,38 @@ int hdf5_numbers(hid_t object, const char *key, double *values, int capacity) {
     return read ? (int)count : 0;
 }
 
-static bool read_text(hid_t attribute, hid_t type, char *text, size_t capacity) {
+static bool read_texts(hid_t attribute, hid_t type, hssize_t count, char *text, size_t capacity) {
     const bool variable = H5Tis_variable_str(type) > 0;
-    char *whole = variable ? NULL : calloc(H5Tget_size(type) + 1, 1);
-    const bool read = (variable || whole != NULL) &&
-                      H5Aread(attribute, type, variable ? (void *)&whole : whole) >= 0;
-    if (read)
-        snprintf(text, capacity, "%s", whole != NULL ? whole : "");
+    const size_t size = variable ? sizeof(char *) : H5Tget_size(type);
+    char *whole = size <= TEXT_LIMIT ? calloc(count, size) : NULL;
+    const bool read = whole != NULL && H5Aread(attribute, type, whole) >= 0;
+    for (hssize_t i = 0; i < count && read; i++) {
+        char *one = variable ? ((char **)whole)[i] : whole + i * size;
+        const size_t used = i > 0 ? strlen(text) : 0;
+        snprintf(text + used, capacity - used, "%s%.*s", i > 0 ? "," : "",
+                 variable ? INT_MAX : (int)size, one != NULL ? one : "");
+        if (variable)
+            free(one);
+    }
     free(whole);
     return read;
 }
 
-bool hdf5_text(hid_t object, const char *key, char *text, size_t capacity) {
+static bool text_attribute(hid_t object, const char *key, int most, char *text, size_t capacity) {
     hssize_t count;
     const hid_t attribute = open_attribute(object, key, &count);
-    const hid_t type = count == 1 ? H5Aget_type(attribute) : H5I_INVALID_HID;
-    const bool read =
-        type > 0 && H5Tget_class(type) == H5T_STRING && read_text(attribute, type, text, capacity);
+    const hid_t type = count >= 1 && count <= most ? H5Aget_type(attribute) : H5I_INVALID_HID;
+    const bool read = type > 0 && H5Tget_class(type) == H5T_STRING &&
+                      read_texts(attribute, type, count, text, capacity);
     hdf5_release(type);
     hdf5_release(attribute);
     return read;
+}
+
+bool hdf5_text(hid_t object, const char *key, char *text, size_t capacity) {
+    return text_attribute(object, key, 1, text, capacity);
+}
+
+bool hdf5_texts(hid_t object, const char *key, char *text, size_t capacity) {
+    return text_attribute(object, key, STORED_MAX_AXES, text, capacity);
 }

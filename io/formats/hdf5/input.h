@@ -18,5 +18,7 @@ bool hdf5_element(hid_t type, Element *element, hid_t *memory_type);
 /* The number of values in a numeric attribute, or 0 if it is absent or has more than `capacity`. */
 int hdf5_numbers(hid_t object, const char *key, double *values, int capacity);
 bool hdf5_text(hid_t object, const char *key, char *text, size_t capacity);
+/* The same, but a list of texts is joined by commas. */
+bool hdf5_texts(hid_t object, const char *key, char *text, size_t capacity);
 
 #endif

@@ -1,6 +1,7 @@
 /* fastMRI's HDF5 files. /kspace is slices × coils × readout × phase encoding, or the same without
  * coils, centred; /ismrmrd_header is the scan's XML header; and /mask, in undersampled files, has a
  * value for each phase encoding. The axes keep their order, so the readout is y. */
+#include "io/formats/hdf5/sources.h"
 #include "io/formats/ismrmrd/header.h"
 #include "io/formats/ismrmrd/table.h"
 
@@ -189,4 +190,5 @@ const ArrayFormat fastmri_format = {.name = "fastMRI",
                                     .open = open_fastmri,
                                     .read = read_fastmri,
                                     .find = find,
+                                    .list_sources = hdf5_list_sources,
                                     .close = close_fastmri};

@@ -1,6 +1,7 @@
 /* Cartesian ISMRMRD raw data as centred k-space, czyx. A sample that was taken several times is
  * their mean, and the companion "mask" has the counts. Readout oversampling is removed by cropping
  * each line between two unitary transforms, which keeps the level of the noise. */
+#include "io/formats/hdf5/sources.h"
 #include "io/formats/ismrmrd/index.h"
 
 #include <fftw3.h>
@@ -298,4 +299,5 @@ const ArrayFormat ismrmrd_format = {.name = "ISMRMRD",
                                     .open = open_ismrmrd,
                                     .read = read_ismrmrd,
                                     .find = find,
+                                    .list_sources = hdf5_list_sources,
                                     .close = close_ismrmrd};

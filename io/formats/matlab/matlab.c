@@ -1,6 +1,7 @@
 /* MATLAB's formats up to -v7, through libmatio. Version 7.3 is HDF5, and is read as such. */
 #include "io/array/format.h"
 #include "io/array/path.h"
+#include "io/formats/matlab/causes.h"
 #include "io/formats/matlab/chain.h"
 
 #include <matio.h>
@@ -17,7 +18,8 @@ enum { WHOLE_BYTES = 1 << 26, PIECE_VALUES = 1 << 22, MAX_DEPTH = 4 };
 typedef struct {
     mat_t *file;
     matvar_t *top, *variable; /* the same, unless the variable is a field of a struct */
-    bool whole, verified;
+    int64_t place;            /* of `top` among the variables */
+    bool whole, verified, is_loaded;
 } Matlab;
 
 /* libmatio reports some damage only to its log. */
@@ -52,8 +54,26 @@ static bool element_of(const matvar_t *variable, Element *element) {
 /* Of a struct that is not an array of them. */
 static unsigned field_count(matvar_t *variable) {
     const bool single = variable->class_type == MAT_C_STRUCT && variable->rank == 2 &&
-                        variable->dims[0] == 1 && variable->dims[1] == 1;
+                        variable->dims != NULL && variable->dims[0] == 1 && variable->dims[1] == 1;
     return single && variable->data != NULL ? Mat_VarGetNumberOfFields(variable) : 0;
+}
+
+/* Why a variable that may hold an image is not read, or NULL. */
+static const char *obstacle_of(matvar_t *variable) {
+    switch (variable->class_type) {
+    case MAT_C_SPARSE:
+        return MATLAB_SPARSE;
+    case MAT_C_CELL:
+        return MATLAB_CELL;
+    case MAT_C_OBJECT:
+    case MAT_C_OPAQUE:
+        return MATLAB_OBJECT;
+    case MAT_C_STRUCT:
+        return field_count(variable) == 0 ? "is an empty struct or an array of them; save one field"
+                                          : NULL;
+    default:
+        return NULL;
+    }
 }
 
 typedef struct {
@@ -71,6 +91,8 @@ static void offer(Search *search, matvar_t *variable, const char *parent, int de
         return;
     if (strcasecmp(name, search->wanted) == 0 && strcmp(search->found, search->wanted) != 0)
         memcpy(search->found, name, sizeof name);
+    if (obstacle_of(variable) != NULL)
+        choice_note_obstacle(&search->choice, name, obstacle_of(variable));
     Element element;
     if (element_of(variable, &element)) {
         int64_t shape[STORED_MAX_AXES];
@@ -103,28 +125,39 @@ static int choose_variable(Array *array, mat_t *file, const char *role) {
     return 0;
 }
 
-/* Finds array->member, which may be struct.field, with or without its values. */
-static int fetch(const Array *array, Matlab *matlab, bool with_values) {
-    char names[PATH_BYTES], *rest;
-    memcpy(names, array->member, sizeof names);
-    const char *name = strtok_r(names, ".", &rest);
-    Mat_VarFree(matlab->top);
-    matlab->top =
-        with_values ? Mat_VarRead(matlab->file, name) : Mat_VarReadInfo(matlab->file, name);
-    matlab->variable = matlab->top;
-    while (matlab->variable != NULL && (name = strtok_r(NULL, ".", &rest)) != NULL)
-        matlab->variable = Mat_VarGetStructFieldByName(matlab->variable, name, 0);
+/* Other writers than MATLAB allow a dot in a name, so the path is matched against the names. */
+static matvar_t *descend(matvar_t *variable, const char *path, int depth) {
+    const size_t length = variable != NULL && variable->name != NULL ? strlen(variable->name) : 0;
+    if (length == 0 || strncmp(path, variable->name, length) != 0)
+        return NULL;
+    matvar_t *found = path[length] == '\0' ? variable : NULL;
+    for (unsigned f = 0;
+         path[length] == '.' && depth < MAX_DEPTH && !found && f < field_count(variable); f++)
+        found = descend(Mat_VarGetStructFieldByIndex(variable, f, 0), path + length + 1, depth + 1);
+    return found;
+}
+
+/* Finds array->member, which may be struct.field, and which element of the file holds it. */
+static int locate(const Array *array, Matlab *matlab) {
+    Mat_Rewind(matlab->file);
+    for (; (matlab->top = Mat_VarReadNextInfo(matlab->file)) != NULL; matlab->place++) {
+        matlab->variable = descend(matlab->top, array->member, 0);
+        if (matlab->variable != NULL)
+            break;
+        Mat_VarFree(matlab->top);
+    }
     return matlab->variable == NULL || complained ? damaged(array) : 0;
 }
 
 static int describe(Array *array, Matlab *matlab, int64_t file_size) {
-    const matvar_t *variable = matlab->variable;
+    matvar_t *variable = matlab->variable;
     Stored *stored = &array->stored;
     if (!element_of(variable, &stored->element))
-        return BAD_INPUT("%s: %s is %s", array->path, array->member,
-                         variable->class_type == MAT_C_SPARSE   ? "sparse; save full() of it"
-                         : variable->class_type == MAT_C_STRUCT ? "a struct; add .FIELD to its name"
-                                                                : "not a numeric array");
+        return BAD_INPUT("%s: %s %s", array->path, array->member,
+                         obstacle_of(variable) != NULL ? obstacle_of(variable)
+                         : variable->class_type == MAT_C_STRUCT
+                             ? "is a struct; add .FIELD to its name"
+                             : "is not a numeric array");
     stored->column_major = true;
     stored->rank = variable->rank;
     for (int a = 0; a < stored->rank; a++)
@@ -158,7 +191,7 @@ static int open_matlab(Array *array, const char *role) {
     if (Mat_GetVersion(matlab->file) == MAT_FT_MAT5)
         TRY(matlab_check_chain(array->path, -1));
     TRY(choose_variable(array, matlab->file, role));
-    TRY(fetch(array, matlab, false));
+    TRY(locate(array, matlab));
     return describe(array, matlab, file.st_size);
 }
 
@@ -182,10 +215,10 @@ static void interleave(Element element, const mat_complex_split_t *parts, int64_
 
 static int read_from_whole(Array *array, Matlab *matlab, const Block *block, double *values) {
     const Stored *stored = &array->stored;
-    if (matlab->variable == NULL || matlab->variable->data == NULL)
-        TRY(fetch(array, matlab, true));
+    if (!matlab->is_loaded)
+        matlab->is_loaded = Mat_VarReadDataAll(matlab->file, matlab->top) == 0 && !complained;
     void *data = matlab->variable->data;
-    if (data == NULL)
+    if (!matlab->is_loaded || data == NULL)
         return damaged(array);
     const mat_complex_split_t parts =
         stored->element.is_complex ? *(mat_complex_split_t *)data : (mat_complex_split_t){data, 0};
@@ -201,27 +234,12 @@ static int read_from_whole(Array *array, Matlab *matlab, const Block *block, dou
     return 0;
 }
 
-static int verify_checksum(const Array *array, Matlab *matlab) {
-    matlab->verified = true;
-    if (matlab->top->compression == MAT_COMPRESSION_NONE)
-        return 0;
-    Mat_Rewind(matlab->file);
-    for (int64_t place = 0;; place++) {
-        matvar_t *next = Mat_VarReadNextInfo(matlab->file);
-        if (next == NULL)
-            return damaged(array);
-        const bool found = next->name != NULL && strcmp(next->name, matlab->top->name) == 0;
-        Mat_VarFree(next);
-        if (found)
-            return matlab_check_chain(array->path, place);
-    }
-}
-
 static int read_matlab(Array *array, const Block *block, double *values) {
     Matlab *matlab = array->state;
     complained = false;
-    if (!matlab->verified)
-        TRY(verify_checksum(array, matlab));
+    if (!matlab->verified && matlab->top->compression != MAT_COMPRESSION_NONE)
+        TRY(matlab_check_chain(array->path, matlab->place));
+    matlab->verified = true;
     if (matlab->whole)
         return read_from_whole(array, matlab, block, values);
     const Element element = array->stored.element;
@@ -246,11 +264,12 @@ static int read_matlab(Array *array, const Block *block, double *values) {
 
 /* A companion is a variable, or a field of the same struct. */
 static bool find(const Array *array, const char *role, char member[PATH_BYTES]) {
-    const char *dot = strrchr(array->member, '.');
+    const Matlab *matlab = array->state;
+    const char *dot = matlab->variable != matlab->top ? strrchr(array->member, '.') : NULL;
     const int parent = dot != NULL ? (int)(dot + 1 - array->member) : 0;
     snprintf(member, PATH_BYTES, "%.*s%s", parent, array->member, role);
     Search search = {.wanted = member};
-    search_file(((const Matlab *)array->state)->file, &search);
+    search_file(matlab->file, &search);
     memcpy(member, search.found, PATH_BYTES);
     return member[0] != '\0';
 }

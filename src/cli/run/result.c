@@ -81,6 +81,9 @@ static int fill_result(Store *store, const Run *run, const char *path, bool alon
         TRY(store_set_text(store, "/", "status", stop_name(PDMCC_RUNNING)));
     TRY(write_field(instance, store, "/image", FIELD_PRIMAL, image));
     TRY(placement_write(store, "/image", &instance->placement));
+    if (instance->grid != NULL && instance->grid->spec.dimension == 2 &&
+        instance->placement.spacing[AXIS_Z] > 0)
+        TRY(store_set_number(store, "/image", "spacing_z", instance->placement.spacing[AXIS_Z]));
     if (instance->units[0] != '\0')
         TRY(store_set_text(store, "/image", "units", instance->units));
     TRY(write_state(store, run, alone));
