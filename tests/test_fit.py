@@ -51,6 +51,13 @@ def test_a_flat_image_is_right_for_pure_noise(judge, tmp_path):
     assert result["fit_verdict"] == "good" and warnings == ""
 
 
+def test_rounding_is_not_noise(judge, tmp_path):
+    rounding = np.random.default_rng(0).normal(0, 1e-9, (30, 30))
+    np.save(tmp_path / "a.npy", np.tri(30) + rounding)
+    result, warnings = judge("denoise", "a.npy")
+    assert np.isnan(result["misfit_over_noise"]) and warnings == ""
+
+
 def test_an_early_stop_is_not_blamed_on_the_data(pdmcc, judge):
     pdmcc("simulate", "pet", "-o", "problem.h5", "--size", 64, "--bins", 64, "--activity", 20)
     result, warnings = judge("pet", "problem.h5", "--tol", 0, "--max-iter", 1)

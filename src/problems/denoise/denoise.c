@@ -12,6 +12,7 @@
 /* The first guess of α over the noise's deviation, for a real 2D image. */
 static const double ALPHA_PER_NOISE = 0.7;
 static const double ALPHA_PER_PEAK = 0.01;
+static const double LEAST_NOISE = 1e-6; /* of the peak; less is rounding */
 
 /* A last axis of up to four entries, or three planes of bytes, is seldom a direction in space. */
 static void warn_if_coloured(const Array *image) {
@@ -73,7 +74,7 @@ static int guess_alpha(Instance *instance, double deviation) {
     const Space *space = instance->problem.space;
     double peak;
     TRY(VecNorm(instance->problem.structure->target, NORM_INFINITY, &peak));
-    if (deviation > 1e-6 * peak) {
+    if (deviation > LEAST_NOISE * peak) {
         instance->noise.variance = deviation * deviation;
         instance->problem.alpha =
             ALPHA_PER_NOISE * deviation * sqrt(space->components * 8 / space->norm_squared);
@@ -90,10 +91,11 @@ static int expect_fit(Instance *instance, double deviation) {
     const double most_noise = 3, most_signal = 0.1;
     const Space *space = instance->problem.space;
     Vec image = instance->problem.structure->target;
-    double spread = 0;
+    double spread = 0, peak;
+    TRY(VecNorm(image, NORM_INFINITY, &peak));
     TRY(fit_spread(space, image, &spread));
     const double noise = deviation * deviation * (double)space->total_nodes * space->components / 2;
-    instance->fit = (Fit){.noise = noise,
+    instance->fit = (Fit){.noise = deviation > LEAST_NOISE * peak ? noise : 0,
                           .limit = most_noise * noise + most_signal * spread,
                           .causes = "--alpha, which removes more than noise"};
     return 0;
