@@ -1,53 +1,165 @@
 #include "io/formats/matlab/chain.h"
 
-#include "io/array/element.h"
-#include "io/array/path.h"
+#include "io/array/format.h"
 
 #include <matio.h>
+#include <string.h>
 #include <unistd.h>
 #include <zlib.h>
 
-enum { HEADER_BYTES = 128, TAG_BYTES = 8, BUFFER_BYTES = 1 << 15 };
+enum { HEADER_BYTES = 128, BUFFER_BYTES = 1 << 15 };
 
-static bool inflates(const char *path, int descriptor, int64_t at, int64_t end) {
-    unsigned char in[BUFFER_BYTES], out[BUFFER_BYTES];
-    z_stream stream = {0};
-    int status = inflateInit(&stream);
-    while (status == Z_OK) {
-        if (stream.avail_in == 0) {
-            stream.next_in = in;
-            stream.avail_in = PetscMin(end - at, BUFFER_BYTES);
-            if (file_read(path, descriptor, at, stream.avail_in, in) != 0)
-                break;
-            at += stream.avail_in;
-        }
-        stream.next_out = out;
-        stream.avail_out = sizeof out;
-        status = inflate(&stream, Z_NO_FLUSH);
+/* The bytes [at, end) of the file, perhaps inflated. */
+typedef struct {
+    const char *path;
+    int descriptor;
+    bool swapped, compressed;
+    int64_t at, end;
+    z_stream zlib;
+    int status; /* zlib's */
+    unsigned char in[BUFFER_BYTES];
+} Stream;
+
+/* Skips the bytes if `out` is NULL. False if there are too few. */
+static bool take(Stream *stream, void *out, int64_t bytes) {
+    if (!stream->compressed) {
+        stream->at += bytes;
+        return stream->at <= stream->end &&
+               (out == NULL ||
+                file_read(stream->path, stream->descriptor, stream->at - bytes, bytes, out) == 0);
     }
-    inflateEnd(&stream);
-    /* Some writers flush the stream without ending it, and leave no checksum. */
-    return status == Z_STREAM_END || status == Z_BUF_ERROR;
+    unsigned char skipped[BUFFER_BYTES];
+    z_stream *zlib = &stream->zlib;
+    while (bytes > 0 && stream->status == Z_OK) {
+        if (zlib->avail_in == 0) {
+            zlib->next_in = stream->in;
+            zlib->avail_in = PetscMin(stream->end - stream->at, BUFFER_BYTES);
+            if (file_read(stream->path, stream->descriptor, stream->at, zlib->avail_in,
+                          stream->in) != 0)
+                return false;
+            stream->at += zlib->avail_in;
+        }
+        const int64_t room = PetscMin(bytes, BUFFER_BYTES);
+        zlib->next_out = out != NULL ? out : skipped;
+        zlib->avail_out = room;
+        stream->status = inflate(zlib, Z_NO_FLUSH);
+        bytes -= room - zlib->avail_out;
+        if (out != NULL)
+            out = zlib->next_out;
+    }
+    return bytes == 0;
+}
+
+static bool take_word(Stream *stream, int64_t *word) {
+    char bytes[4];
+    double value = 0;
+    const bool taken = take(stream, bytes, sizeof bytes);
+    if (taken)
+        element_convert((Element){ELEMENT_UNSIGNED, 4, false, stream->swapped}, bytes, 1, &value);
+    *word = (int64_t)value;
+    return taken;
+}
+
+/* After a matrix's tag come its flags, its sizes, its name, and then its values or further
+ * matrices. libmatio allocates what they claim, so no claim may exceed `most`. The values of a
+ * plain array at the top are not passed over, since that would inflate them all. */
+static bool claims_are_modest(Stream *stream, double most) {
+    enum { FLAGS, SIZES, NAME };
+    int64_t type, length, word = 0, class = 0;
+    for (int part = FLAGS, matrices = 1; take_word(stream, &type); part++) {
+        const bool is_small = type >> 16 != 0; /* four bytes of data, within the tag */
+        if (!take_word(stream, &length) || (!is_small && (double)length > most))
+            return false;
+        if (type == MAT_T_MATRIX) {
+            part = FLAGS - 1;
+            matrices++;
+            continue;
+        }
+        const bool has_sizes = part == SIZES && class != MAT_C_OPAQUE;
+        if ((part == FLAGS && (is_small || length != 8)) ||
+            (has_sizes && is_small && (double)length > most))
+            return false;
+        int64_t left = is_small ? 0 : (length + 7) / 8 * 8;
+        double values = 1;
+        for (int i = 0; (part == FLAGS || has_sizes) && !is_small && i < length / 4;
+             i++, left -= 4) {
+            if (!take_word(stream, &word))
+                return false;
+            class = part == FLAGS && i == 0 ? word & 255 : class;
+            values *= (double)word;
+        }
+        const bool is_plain = class >= MAT_C_CHAR && class <= MAT_C_UINT64;
+        if (has_sizes && class != MAT_C_SPARSE && values > most && (matrices > 1 || !is_plain))
+            return false;
+        if ((part == NAME && matrices == 1 && is_plain) || !take(stream, NULL, left))
+            break;
+    }
+    return true;
+}
+
+/* Some writers flush a compressed stream without ending it, and leave no checksum. */
+static bool element_is_sound(Stream *stream, int64_t type, bool to_the_end) {
+    int64_t length;
+    const double most = (double)(stream->end - stream->at) + UINT16_MAX;
+    if (type != MAT_T_COMPRESSED)
+        return type == MAT_T_MATRIX && claims_are_modest(stream, most);
+    stream->compressed = true;
+    stream->zlib = (z_stream){0};
+    stream->status = inflateInit(&stream->zlib);
+    bool sound = take_word(stream, &type) && take_word(stream, &length) && type == MAT_T_MATRIX &&
+                 claims_are_modest(stream, (most - UINT16_MAX) * DEFLATE_RATIO + UINT16_MAX);
+    if (to_the_end)
+        take(stream, NULL, INT64_MAX);
+    sound &=
+        stream->status == Z_OK || stream->status == Z_STREAM_END || stream->status == Z_BUF_ERROR;
+    inflateEnd(&stream->zlib);
+    stream->compressed = false;
+    return sound;
+}
+
+/* A variable of version 4 begins with its type, rows, columns, complexity and name's length. */
+static int follow_version_4(Stream *stream) {
+    static const int widths[10] = {8, 4, 4, 2, 2, 1};
+    for (stream->at = 0; stream->at < stream->end;) {
+        int64_t words[5];
+        bool sound = true;
+        for (int attempt = 0; attempt < 2; attempt++) {
+            for (int i = 0; i < 5; i++)
+                sound &= take_word(stream, &words[i]);
+            if (words[0] < 5000 && words[4] <= UINT16_MAX)
+                break;
+            stream->swapped = !stream->swapped;
+            stream->at -= sizeof(int32_t[5]);
+        }
+        const double bytes = (double)words[4] + (double)words[1] * (double)words[2] *
+                                                    widths[words[0] / 10 % 10] *
+                                                    (words[3] != 0 ? 2 : 1);
+        if (!sound || words[0] >= 5000 || words[4] > UINT16_MAX || words[4] == 0 ||
+            bytes > (double)(stream->end - stream->at))
+            return BAD_INPUT(
+                "%s: is damaged or truncated, or not a binary MATLAB file (Octave needs save -v7)",
+                stream->path);
+        stream->at += (int64_t)bytes;
+    }
+    return 0;
 }
 
 static int follow_chain(const char *path, int descriptor, int64_t size, int64_t place) {
-    char order[2];
-    TRY(file_read(path, descriptor, HEADER_BYTES - sizeof order, sizeof order, order));
-    const Element word = {ELEMENT_UNSIGNED, 4, false, (order[0] == 'M') != host_is_big_endian()};
-    for (int64_t at = HEADER_BYTES, element = 0; at < size; element++) {
-        char bytes[TAG_BYTES];
-        double tag[2];
-        TRY(file_read(path, descriptor, at, TAG_BYTES, bytes));
-        element_convert(word, bytes, 2, tag);
-        const int64_t start = at + TAG_BYTES;
-        at = start + (int64_t)tag[1];
-        if (at > size)
+    Stream stream = {.path = path, .descriptor = descriptor, .at = HEADER_BYTES - 4, .end = size};
+    char mark[4] = "";
+    take(&stream, mark, sizeof mark);
+    if (memcmp(mark, "\0\1IM", 4) != 0 && memcmp(mark, "\1\0MI", 4) != 0)
+        return follow_version_4(&stream);
+    stream.swapped = (mark[2] == 'M') != host_is_big_endian();
+    for (int64_t element = 0; stream.at < size; element++) {
+        int64_t type, length;
+        if (!take_word(&stream, &type) || !take_word(&stream, &length) || length > size - stream.at)
             return BAD_INPUT("%s: is truncated", path);
-        const bool sound = tag[0] == MAT_T_COMPRESSED
-                               ? element != place || inflates(path, descriptor, start, at)
-                               : tag[0] == MAT_T_MATRIX;
-        if (!sound)
+        stream.end = stream.at + length;
+        if ((place < 0 || element == place) && !element_is_sound(&stream, type, element == place))
             return BAD_INPUT("%s: is a damaged MATLAB file", path);
+        stream.at = stream.end;
+        stream.end = size;
     }
     return 0;
 }

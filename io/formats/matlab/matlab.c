@@ -179,6 +179,7 @@ static int open_matlab(Array *array, const char *role) {
     Matlab *matlab;
     ALLOCATE(matlab, 1);
     array->state = matlab;
+    TRY(matlab_check_chain(array->path, -1));
     Mat_LogInitFunc("pdmcc", note_complaint);
     complained = false;
     matlab->file = Mat_Open(array->path, MAT_ACC_RDONLY);
@@ -188,8 +189,6 @@ static int open_matlab(Array *array, const char *role) {
     struct stat file;
     if (stat(array->path, &file) != 0)
         return damaged(array);
-    if (Mat_GetVersion(matlab->file) == MAT_FT_MAT5)
-        TRY(matlab_check_chain(array->path, -1));
     TRY(choose_variable(array, matlab->file, role));
     TRY(locate(array, matlab));
     return describe(array, matlab, file.st_size);
