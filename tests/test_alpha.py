@@ -9,7 +9,8 @@ from support.mri import centred_fft, random_complex
 Y, X = np.meshgrid(*2 * [np.linspace(-1, 1, 64)], indexing="ij")
 BODY = np.hypot(Y / 0.9, X / 0.8) < 1
 DISCS = BODY * (0.5 + 0.5 * (np.hypot(Y - 0.3, X) < 0.3) - 0.3 * (np.hypot(Y + 0.4, X - 0.2) < 0.2))
-TEXTURE = BODY * (1 + 0.4 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=X.shape), 1))
+GRAIN = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=X.shape), 1)
+TEXTURE = BODY * (1 + 0.4 * GRAIN)
 
 
 def noisy(truth, deviation):
@@ -41,7 +42,7 @@ def solve(pdmcc, tmp_path):
     return run
 
 
-# In each pair the best α, over the noise that the modality measures, differs at least twofold.
+# In each pair, no one multiple of the modality's first figure for the noise would do for both.
 @pytest.mark.parametrize("make, truth, level", [
     (noisy, DISCS, 0.2), (noisy, TEXTURE, 0.02), (scanned, DISCS, 0.1), (scanned, DISCS, 0.002),
     (counted, DISCS, 1e4), (counted, TEXTURE, 1e6)])
