@@ -4,14 +4,15 @@
 
 int borrow_arrays(int count, const Vec *fields, double **arrays) {
     for (int i = 0; i < count; i++)
-        TRY(VecGetArray(fields[i], &arrays[i]));
+        if (fields[i] != NULL)
+            TRY(VecGetArray(fields[i], &arrays[i]));
     return 0;
 }
 
 int return_arrays(int count, const Vec *fields, double **arrays) {
     for (int i = 0; i < count; i++)
-
-        TRY(VecRestoreArray(fields[i], &arrays[i]));
+        if (fields[i] != NULL)
+            TRY(VecRestoreArray(fields[i], &arrays[i]));
     return 0;
 }
 

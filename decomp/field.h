@@ -5,7 +5,7 @@
 #include "base/simd.h"
 #include "decomp/space.h"
 
-/* Borrows the local arrays of several fields. */
+/* Borrows the local arrays of several fields, passing over those that are NULL. */
 int borrow_arrays(int count, const Vec *fields, double **arrays);
 int return_arrays(int count, const Vec *fields, double **arrays);
 

@@ -102,11 +102,11 @@ static int allocate_buffers(GridTransfer *transfer) {
     for (Placing placing = 0; placing < PLACINGS; placing++)
         TRY(make_pair_taps(transfer, placing));
     for (int plane = AXES - fine->spec.dimension; plane < PLANES; plane++) {
-        ALLOCATE(transfer->copy[plane], transfer->window.size);
         ALLOCATE(transfer->padded[plane], 2 * (width + 3) * components);
         transfer->row[plane] =
             transfer->padded[plane] + (4 + fine->box.start[AXIS_X] % 2) * components;
     }
+    ALLOCATE(transfer->remote, transfer->window.remote_size * MOST_OPEN_PAIRS * PLANES);
     ALLOCATE(transfer->coarse_row, width * components);
     return 0;
 }
@@ -118,10 +118,9 @@ static void destroy(Transfer *base) {
             free(transfer->taps[axis][placing]);
         free(transfer->pair_taps[placing]);
     }
-    for (int plane = 0; plane < PLANES; plane++) {
-        free(transfer->copy[plane]);
+    for (int plane = 0; plane < PLANES; plane++)
         free(transfer->padded[plane]);
-    }
+    free(transfer->remote);
     window_destroy(&transfer->window);
     free(transfer->coarse_row);
     grid_destroy(transfer->coarse);
@@ -139,6 +138,7 @@ int grid_coarsen(Space *space, Stencil stencil, Transfer **created) {
     *created = &transfer->base;
     transfer->base = (Transfer){.ops = &ops, .fine = space};
     transfer->fine = fine;
+    transfer->stencil = stencil;
     TRY(create_coarse_grid(fine, stencil, &transfer->coarse));
     transfer->base.coarse = &transfer->coarse->space;
     Box window;

@@ -1,14 +1,14 @@
 /* A grid's transfers one row at a time, for the files that implement its kernels.
  *
- * Coarse values pass through private windows, one for each plane of a dual field and one for a
- * primal field. A plane is named by its axis, and the primal field by PRIMAL_PLANE. */
+ * Coarse values are reached through a window. A plane of a dual field is named by its axis, and the
+ * primal field by PRIMAL_PLANE. */
 #ifndef PDMCC_DECOMP_GRID_TRANSFER_H
 #define PDMCC_DECOMP_GRID_TRANSFER_H
 
 #include "decomp/grid/rows.h"
 #include "decomp/grid/window.h"
 
-enum { PRIMAL_PLANE = AXES, PLANES };
+enum { PRIMAL_PLANE = AXES, PLANES, MOST_OPEN_PAIRS = 3 };
 
 /* A fine index reads the window at `first` and the index after it. */
 typedef struct {
@@ -26,32 +26,30 @@ enum { EVEN_BEFORE, EVEN_AT, EVEN_AFTER, ODD_AT, ODD_AFTER, PAIR_TAPS };
 typedef struct {
     Transfer base;
     Grid *fine, *coarse;
+    Stencil stencil;
     Taps *taps[AXES][PLACINGS]; /* for this rank's fine indices */
     double *pair_taps[PLACINGS];
     Window window;
-    double *copy[PLANES];   /* the windows' values */
+    double *remote;         /* the window's, for each plane of each open pair */
     double *padded[PLANES]; /* one fine row each, with zeros around it */
     double *row[PLANES];    /* where that row's first owned value is */
     double *coarse_row;
 } GridTransfer;
 
-/* The rows of a window that a fine row reads. */
+/* A coarse primal and dual field, either of which may be NULL, while rows are transferred. */
 typedef struct {
-    int count;
-    int64_t offset[4];
-    double weight[4];
-} RowTaps;
+    Vec fields[2];
+    bool restricts; /* else they are prolonged */
+    double *arrays[2];
+    bool is_used[PLANES]; /* a restriction may give up a plane, which then keeps its values */
+    WindowPlane planes[PLANES];
+} CoarsePair;
 
-RowTaps row_taps(const GridTransfer *transfer, int plane, int64_t row);
-
-/* Prolongation: fill the windows of a field (collective), then interpolate transfer->row[plane]. */
-int gather_windows(const GridTransfer *transfer, FieldKind kind, Vec coarse);
-void interpolate_row(const GridTransfer *transfer, int plane, int64_t row);
-
-/* Restriction: clear the windows, add each transfer->row[plane], then sum them (collective). */
-void clear_windows(const GridTransfer *transfer, FieldKind kind);
-void accumulate_row(const GridTransfer *transfer, int plane, int64_t row);
-int reduce_windows(const GridTransfer *transfer, FieldKind kind, Vec coarse);
+/* Collective, once the first two members are set. Pairs that are open together differ in `slot`. */
+int open_pair(const GridTransfer *transfer, int slot, CoarsePair *pair);
+/* Adds the restriction of transfer->row to the pair, or prolongs the pair to transfer->row. */
+void transfer_row(const GridTransfer *transfer, CoarsePair *pair, int64_t row);
+int close_pair(const GridTransfer *transfer, CoarsePair *pair);
 
 int grid_prolong(Transfer *base, FieldKind kind, Vec coarse, Vec fine);
 int grid_restrict(Transfer *base, FieldKind kind, Vec fine, Vec coarse);

@@ -33,10 +33,24 @@ static int truncate_pair(const Levels *levels, int first) {
     return return_arrays(FIELDS, levels->fine, arrays);
 }
 
-static int check_square(Vec field, double square) {
-    double expected;
-    TRY(VecDot(field, field, &expected));
-    CHECK_NEAR(square, expected, 1e-12 * expected);
+static int check_sizes(const Levels *levels, const ResidualSizes *sizes) {
+    const Space *space = levels->transfers.transfer->fine;
+    const Vec *fine = levels->fine;
+    const double tau = 1e-7;
+    double *slopes, steepest = 0, primal, dual;
+    TRY(VecWAXPY(fine[WORK], -tau, fine[RESIDUAL], fine[X]));
+    TRY(clamp_field(fine[WORK], levels->sweep.lower, levels->sweep.upper, fine[WORK]));
+    TRY(field_separation(fine[WORK], fine[X], &primal));
+    TRY(VecNorm(fine[DUAL_WORK], NORM_2, &dual));
+    TRY(VecGetArray(fine[DUAL_RESIDUAL], &slopes));
+    for (PetscInt site = 0; site < space->sites; site++)
+        steepest = fmax(
+            steepest, site_square(space->dimension, space->components, space->sites, slopes, site));
+    TRY(VecRestoreArray(fine[DUAL_RESIDUAL], &slopes));
+    TRY(MPI_Allreduce(MPI_IN_PLACE, &steepest, 1, MPI_DOUBLE, MPI_MAX, space->comm));
+    CHECK_NEAR(sqrt(sizes->squares[0]), primal / tau, 1e-6 * primal / tau);
+    CHECK_NEAR(sqrt(sizes->squares[1]), dual, 1e-12 * dual);
+    CHECK_NEAR(sizes->steepest, steepest, 1e-12 * steepest);
     return 0;
 }
 
@@ -45,10 +59,13 @@ static int check_restriction(const Levels *levels) {
     Space *space = transfer->fine;
     const Vec *fine = levels->fine, *coarse = levels->coarse;
     const Sweep *sweep = &levels->sweep;
-    double squares[2];
-    TRY(restrict_residual(&levels->transfers, sweep, 3, coarse[X], coarse[Y], squares));
+    ResidualSizes sizes;
+    const Restricted restricted = {.a = coarse[X],
+                                   .b = coarse[Y],
+                                   .normals = coarse[DUAL_RESIDUAL],
+                                   .counts = coarse[DUAL_WORK]};
+    TRY(restrict_iterate(&levels->transfers, sweep, 3, &restricted, &sizes));
     TRY(VecScale(coarse[Y], 1.0 / 3));
-    TRY(MPI_Allreduce(MPI_IN_PLACE, squares, 2, MPI_DOUBLE, MPI_SUM, space->comm));
     TRY(space->ops->adjoint(space, fine[Y], fine[RESIDUAL]));
     TRY(VecAXPBYPCZ(fine[RESIDUAL], sweep->curvature, sweep->gradient_weight, 1, fine[X],
                     fine[GRADIENT]));
@@ -58,40 +75,27 @@ static int check_restriction(const Levels *levels) {
     TRY(VecCopy(fine[DUAL_RESIDUAL], fine[DUAL_WORK]));
     TRY(truncate_pair(levels, WORK));
     for (FieldKind kind = FIELD_PRIMAL; kind <= FIELD_DUAL; kind++) {
-        const int restricted = levels->transfers.truncated ? WORK : RESIDUAL;
-        TRY(transfer->ops->restrict_sum(transfer, kind, fine[restricted + kind],
-                                        coarse[WORK + kind]));
+        const int source = levels->transfers.truncated ? WORK : RESIDUAL;
+        TRY(transfer->ops->restrict_sum(transfer, kind, fine[source + kind], coarse[WORK + kind]));
         CHECK_NEAR(field_distance(coarse[X + kind], coarse[WORK + kind]), 0, 1e-12);
-        TRY(check_square(fine[WORK + kind], squares[kind]));
     }
-    return 0;
+    return check_sizes(levels, &sizes);
 }
 
-/* After check_restriction, which leaves the residuals. */
 static int check_step(const Levels *levels) {
     Transfer *transfer = levels->transfers.transfer;
     const Vec *fine = levels->fine, *coarse = levels->coarse;
     const Sweep *sweep = &levels->sweep;
     const double theta = 0.6;
-    StepSums sums;
-    double before[2], after[2], distance;
-    TRY(measure_step(&levels->transfers, sweep, theta, coarse[GRADIENT], coarse[TILT], &sums));
     for (FieldKind kind = FIELD_PRIMAL; kind <= FIELD_DUAL; kind++)
         TRY(transfer->ops->prolong(transfer, kind, coarse[GRADIENT + kind], fine[WORK + kind]));
     if (levels->transfers.truncated)
         TRY(truncate_pair(levels, WORK));
-    for (int i = 0; i < 2; i++) {
-        TRY(check_square(fine[WORK + i], sums.direction[i]));
-        TRY(VecAYPX(fine[WORK + i], theta, fine[X + i]));
-        TRY(i == 0 ? clamp_field(fine[WORK], sweep->lower, sweep->upper, fine[WORK])
-                   : project_balls(transfer->fine, sweep->alpha, fine[DUAL_WORK]));
-        TRY(field_separation(fine[WORK + i], fine[X + i], &distance));
-        CHECK_NEAR(sqrt(sums.step[i]), distance, 1e-12 * (1 + distance));
-        TRY(VecDot(fine[RESIDUAL + i], fine[X + i], &before[i]));
-        TRY(VecDot(fine[RESIDUAL + i], fine[WORK + i], &after[i]));
-    }
-    CHECK_NEAR(sums.slope, (after[0] - before[0]) - (after[1] - before[1]), 1e-9);
-    TRY(add_step(&levels->transfers, sweep, theta, coarse[GRADIENT], coarse[TILT]));
+    TRY(VecAYPX(fine[WORK], theta, fine[X]));
+    TRY(VecAYPX(fine[DUAL_WORK], theta, fine[Y]));
+    TRY(clamp_field(fine[WORK], sweep->lower, sweep->upper, fine[WORK]));
+    TRY(project_balls(transfer->fine, sweep->alpha, fine[DUAL_WORK]));
+    TRY(add_correction(&levels->transfers, sweep, theta, coarse[GRADIENT], coarse[TILT]));
     CHECK_NEAR(field_distance(fine[X], fine[WORK]), 0, 1e-13);
     CHECK_NEAR(field_distance(fine[Y], fine[DUAL_WORK]), 0, 1e-13);
     return 0;

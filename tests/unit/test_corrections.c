@@ -1,6 +1,7 @@
 /* The paper's claims about a coarse correction: coherence, descent, the line-search inequality, and
  * no correction at a solution. The quantities are rebuilt here from their definitions. */
 #include "decomp/field.h"
+#include "solver/corrections/cones.h"
 #include "solver/corrections/line_search.h"
 #include "support/check.h"
 #include "support/grids.h"
@@ -150,22 +151,45 @@ static int worst_product(Transfer *transfer, FieldKind kind, Vec normal, Vec all
     return VecRestoreArrayRead(scratch, &products);
 }
 
+static int cones_now(Trial *trial) {
+    const Level *level = trial->corrector.coarse;
+    const Sweep sweep = iterate_sweep(&trial->iterate);
+    const Vec fields[] = {level->restricted.normals, level->restricted.counts};
+    double *arrays[2];
+    TRY(restrict_iterate(&level->transfers, &sweep, 1, &level->restricted, NULL));
+    TRY(borrow_arrays(2, fields, arrays));
+    cones_shape(level->space, level->space->sites, arrays[0], arrays[1]);
+    return return_arrays(2, fields, arrays);
+}
+
+static int project_coarse(const Level *level, FieldKind kind) {
+    const Restricted *in = &level->restricted;
+    const Vec fields[] = {in->at_lower, in->at_upper, level->p, in->normals, in->counts, level->q};
+    double *arrays[6];
+    TRY(borrow_arrays(6, fields, arrays));
+    if (kind == FIELD_PRIMAL)
+        cones_project_primal(level->space->nodes, arrays[0], arrays[1], arrays[2]);
+    else
+        cones_project_dual(level->space, level->space->sites, arrays[3], arrays[4], arrays[5]);
+    return return_arrays(6, fields, arrays);
+}
+
 /* Restricted normals are normal to the coarse constraints: they oppose every allowed move. */
 static int claim_coherence(Trial *trial) {
     Level *level = trial->corrector.coarse;
-    TRY(direction_now(trial));
+    TRY(cones_now(trial));
     for (uint64_t seed = 0; seed < 10; seed += 2) {
         double norm, moves, worst = 0;
         TRY(draw_normal(trial, seed, &norm));
         TRY(fill_normal(level->q, 100 + seed));
-        TRY(cones_project_dual(&level->cones, level->space, level->q));
+        TRY(project_coarse(level, FIELD_DUAL));
         TRY(worst_product(level->transfers.transfer, FIELD_DUAL, trial->fields[DUAL_A], level->q,
-                          level->b, &worst));
+                          level->restricted.b, &worst));
         if (trial->iterate.problem.bounded) {
             TRY(fill_normal(level->p, 200 + seed));
-            TRY(cones_project_primal(&level->cones, level->p));
+            TRY(project_coarse(level, FIELD_PRIMAL));
             TRY(worst_product(level->transfers.transfer, FIELD_PRIMAL, trial->fields[A], level->p,
-                              level->a, &worst));
+                              level->restricted.a, &worst));
         }
         TRY(VecNorm(level->q, NORM_2, &moves));
         CHECK(norm > 0 && moves > 0);
@@ -182,15 +206,15 @@ static int the_coarse_constraints_are_coherent(void) {
 static int claim_projection(Trial *trial) {
     Level *level = trial->corrector.coarse;
     double own, other;
-    TRY(direction_now(trial));
-    TRY(fill_normal(level->b, 1));
-    TRY(VecCopy(level->b, level->q));
-    TRY(cones_project_dual(&level->cones, level->space, level->q));
-    TRY(VecAXPY(level->b, -1, level->q));
-    TRY(VecDot(level->b, level->q, &own));
+    TRY(cones_now(trial));
+    TRY(fill_normal(level->restricted.b, 1));
+    TRY(VecCopy(level->restricted.b, level->q));
+    TRY(project_coarse(level, FIELD_DUAL));
+    TRY(VecAXPY(level->restricted.b, -1, level->q));
+    TRY(VecDot(level->restricted.b, level->q, &own));
     TRY(fill_normal(level->q, 2));
-    TRY(cones_project_dual(&level->cones, level->space, level->q));
-    TRY(VecDot(level->b, level->q, &other));
+    TRY(project_coarse(level, FIELD_DUAL));
+    TRY(VecDot(level->restricted.b, level->q, &other));
     CHECK_NEAR(own, 0, 1e-10);
     CHECK(other < 1e-10);
     return 0;
@@ -223,6 +247,7 @@ static int claim_descent(Trial *trial) {
     TRY(direction_now(trial));
     TRY(slope_along(trial, fields[D], fields[DUAL_D], &slope, &smooth_slope));
     CHECK(slope < 0);
+    CHECK_NEAR(trial->outcome.slopes[0] + trial->outcome.slopes[1], slope, -1e-10 * slope);
     TRY(project_step(trial, theta));
     TRY(VecScale(fields[S], 1 / theta));
     TRY(VecScale(fields[DUAL_S], 1 / theta));
@@ -303,6 +328,42 @@ static int accepted_steps_meet_the_line_search_inequality(void) {
     return for_each_trial(10, claim_inequality);
 }
 
+static int claim_same_by_sweeps(Trial *trial) {
+    Corrector fused = trial->corrector;
+    TRY(direction_now(trial));
+    const Outcome outcome = trial->outcome;
+    TRY(VecCopy(trial->fields[D], trial->fields[S]));
+    TRY(VecCopy(trial->fields[DUAL_D], trial->fields[DUAL_S]));
+    CHECK(fused.coarse->wavefront != NULL && outcome.size > 0);
+    trial->corrector.coarse = NULL;
+    trial->corrector.plan.has_wavefront = false;
+    TRY(corrector_create(&trial->corrector, &trial->iterate));
+    TRY(direction_now(trial));
+    /* The root in a narrow cone's sine enlarges the rounding error. */
+    CHECK_NEAR(field_distance(trial->fields[D], trial->fields[S]), 0, 1e-7);
+    CHECK_NEAR(field_distance(trial->fields[DUAL_D], trial->fields[DUAL_S]), 0, 1e-7);
+    CHECK_NEAR(trial->outcome.size, outcome.size, 1e-7 * outcome.size);
+    corrector_destroy(&fused);
+    return 0;
+}
+
+static int check_wavefronts(Grid *grid) {
+    for (int i = 0; i < 4; i++) {
+        const PdmccSettings settings = {.method = i % 2 ? PDMCC_NONERGODIC : PDMCC_ERGODIC,
+                                        .line_search =
+                                            i / 2 ? PDMCC_SEARCH_LINEARISED : PDMCC_SEARCH_BUDGET,
+                                        .max_iterations = 4,
+                                        .levels = 2,
+                                        .coarse_steps = 1 + (i + grid->spec.components) % 4};
+        TRY(run_trial(&grid->spec, &settings, claim_same_by_sweeps));
+    }
+    return 0;
+}
+
+static int a_wavefront_takes_the_plain_coarse_steps(void) {
+    return for_each_grid(check_wavefronts);
+}
+
 static int claim_rest(Trial *trial) {
     double primal, dual;
     TRY(direction_now(trial));
@@ -317,7 +378,7 @@ static int a_solution_gets_no_correction(void) {
     const GridSpec spec = {.dimension = 2, .size = {1, 7, 9}, .components = 1};
     for (PdmccMethod method = PDMCC_ERGODIC; method <= PDMCC_NONERGODIC; method++) {
         const PdmccSettings settings = {
-            .method = method, .max_iterations = 3000, .line_search = PDMCC_SEARCH_LINEARISED};
+            .method = method, .max_iterations = 1000, .line_search = PDMCC_SEARCH_LINEARISED};
         TRY(run_trial(&spec, &settings, claim_rest));
     }
     return 0;
@@ -328,6 +389,7 @@ int main(int argc, char **argv) {
                           CASE(the_cone_projection_is_orthogonal),
                           CASE(the_coarse_direction_descends),
                           CASE(accepted_steps_meet_the_line_search_inequality),
+                          CASE(a_wavefront_takes_the_plain_coarse_steps),
                           CASE(a_solution_gets_no_correction),
                           {0}};
     return run_cases(argc, argv, cases);

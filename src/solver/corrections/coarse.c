@@ -1,19 +1,15 @@
-/* The coarse algorithm. With ϑ = 1 for the ergodic variant and 0 for the other,
- *
- *     p₊ = Π(p − τ_H(∇E_H(p) − ∇E_H(0) + ϑ K_H*q + a)),
- *     q₊ = Π(q + σ_H(K_H(2(p₊ − p) + ϑp) + b)),
- *
- * where Π projects onto the polar cones. The direction is the mean of the iterates, or the last. */
+/* The coarse algorithm of level.h: its step lengths, and its steps where there is no wavefront. */
 #include "solver/corrections/coarse.h"
 
 #include "decomp/field.h"
+#include "solver/corrections/cones.h"
+#include "solver/corrections/wavefront.h"
 
 #include <math.h>
 
 static const double STRICTNESS = 0.99; /* the step condition is a strict inequality */
 /* What the parts cost, in plain sweeps of their own level; from profiles of 2D grids. */
-static const double STEP_SWEEPS = 1.7, CONE_STEP_SWEEPS = 3;
-static const double TRANSFER_SWEEPS = 3, CONE_SWEEPS = 1.5;
+static const double STEP_SWEEPS = 1.7, TRANSFER_SWEEPS = 3, CONE_SWEEPS = 0.5;
 
 /* The paper's grids have K_H = ∇_H, unit differences, and for MRI the Hessian Id. Its mesh has the
  * coarse space's K, and a dual restriction that averages. */
@@ -58,7 +54,7 @@ int trial_image(const Level *level, const Iterate *iterate, double theta) {
                        iterate->scratch);
 }
 
-/* gradient = a + P*∇E(x₊ + Pp), once the first step has taken P*∇E(x₊) out of a. */
+/* gradient = a + P*∇E(x₊ + Pp), less P*∇E(x₊). */
 static int reparametrised_gradient(const Corrector *corrector, Iterate *iterate, bool is_first) {
     const Level *level = corrector->coarse;
     Transfer *transfer = level->transfers.transfer;
@@ -71,15 +67,14 @@ static int reparametrised_gradient(const Corrector *corrector, Iterate *iterate,
     }
     TRY(transfer->ops->restrict_sum(transfer, FIELD_PRIMAL, fine, level->gradient));
     if (is_first)
-        TRY(VecAXPY(level->a, -1, level->gradient));
-    return VecAXPY(level->gradient, 1, level->a);
+        TRY(VecWAXPY(level->first_gradient, -1, level->gradient, level->restricted.a));
+    return VecAXPY(level->gradient, 1, level->first_gradient);
 }
 
-/* The sweep runs on gain · q and b / gain, under which K_H becomes the space's own K. */
 static Sweep coarse_sweep(const CorrectionPlan *plan, const Level *level) {
     return (Sweep){.x = level->p,
                    .y = level->q,
-                   .gradient = level->gradient != NULL ? level->gradient : level->a,
+                   .gradient = level->gradient != NULL ? level->gradient : level->restricted.a,
                    .curvature = level->curvature,
                    .gradient_weight = 1,
                    .tau = level->tau,
@@ -89,38 +84,60 @@ static Sweep coarse_sweep(const CorrectionPlan *plan, const Level *level) {
                    .uniform_sigma = true,
                    .alpha = NO_BALL,
                    .relaxation = 1,
-                   .tilt = level->b,
+                   .tilt = level->restricted.b,
                    .no_feedback = !plan->ergodic};
 }
 
-static int bounded_primal_step(const Level *level, const Sweep *sweep) {
-    if (sweep->no_feedback)
-        TRY(VecSet(level->p_next, 0));
+/* In place; `kind` says which of the displacements (p_next, q) to project. */
+static int apply_cones(const Level *level, bool shapes, FieldKind kind) {
+    const Restricted *in = &level->restricted;
+    const Vec fields[2][3] = {{in->at_lower, in->at_upper, level->p_next},
+                              {in->normals, in->counts, level->q}};
+    double *arrays[3];
+    TRY(borrow_arrays(3, fields[kind], arrays));
+    if (shapes)
+        cones_shape(level->space, level->space->sites, arrays[0], arrays[1]);
+    if (kind == FIELD_PRIMAL)
+        cones_project_primal(level->space->nodes, arrays[0], arrays[1], arrays[2]);
     else
-        TRY(level->space->ops->adjoint(level->space, level->q, level->p_next));
-    TRY(VecAXPBYPCZ(level->p_next, 1 - sweep->tau * sweep->curvature, -sweep->tau, -sweep->tau,
-                    level->p, sweep->gradient));
-    return cones_project_primal(&level->cones, level->p_next);
+        cones_project_dual(level->space, level->space->sites, arrays[0], arrays[1], arrays[2]);
+    return return_arrays(3, fields[kind], arrays);
 }
 
-static int coarse_step(const CorrectionPlan *plan, const Level *level) {
+static int coarse_step(const CorrectionPlan *plan, const Level *level, bool is_first) {
     Sweep sweep = coarse_sweep(plan, level);
-    if (plan->truncated) {
-        sweep.x_sum = level->p_sum;
-        sweep.y_sum = level->q_sum;
-        return sweep_space(level->space, &sweep, NULL, NULL);
-    }
-    if (plan->bounded) {
-        TRY(bounded_primal_step(level, &sweep));
+    if (level->p_next != NULL) {
+        TRY(level->space->ops->adjoint(level->space, level->q, level->p_next));
+        TRY(VecAXPBYPCZ(level->p_next, 1 - sweep.tau * sweep.curvature, -sweep.tau,
+                        -sweep.tau * plan->ergodic, level->p, sweep.gradient));
+        TRY(apply_cones(level, false, FIELD_PRIMAL));
         sweep.gradient = NULL;
         sweep.x_next = level->p_next;
     }
     TRY(sweep_space(level->space, &sweep, level->scratch, level->dual_scratch));
-    TRY(cones_project_dual(&level->cones, level->space, level->q));
-    if (!plan->ergodic)
-        return 0;
-    TRY(VecAXPY(level->p_sum, 1, level->p));
-    return VecAXPY(level->q_sum, 1, level->q);
+    return plan->truncated ? 0 : apply_cones(level, is_first, FIELD_DUAL);
+}
+
+static int solve_by_sweeps(const Corrector *corrector, Iterate *iterate, Level *level) {
+    const CorrectionPlan *plan = &corrector->plan;
+    const Vec iterates[] = {level->p, level->q}, sums[] = {level->p_sum, level->q_sum};
+    const Vec tilts[] = {level->restricted.a, level->restricted.b};
+    for (int i = 0; i < 2; i++)
+        TRY(VecSet(iterates[i], 0));
+    for (int step = 0; step < plan->steps; step++) {
+        if (level->gradient != NULL)
+            TRY(reparametrised_gradient(corrector, iterate, step == 0));
+        TRY(coarse_step(plan, level, step == 0));
+        for (int i = 0; i < 2; i++)
+            TRY(VecAXPBY(sums[i], 1, plan->ergodic && step > 0, iterates[i]));
+    }
+    for (int i = 0; i < 2; i++) {
+        const double scale = 1 / ((plan->ergodic ? plan->steps : 1) * (i ? level->gain : 1));
+        TRY(VecAXPBY(iterates[i], scale, 0, sums[i]));
+        TRY(VecDot(iterates[i], iterates[i], &level->sums.squares[i]));
+        TRY(VecDot(iterates[i], tilts[i], &level->sums.products[i]));
+    }
+    return 0;
 }
 
 static void count_sweeps(Iterate *iterate, const Space *space, double sweeps) {
@@ -128,61 +145,44 @@ static void count_sweeps(Iterate *iterate, const Space *space, double sweeps) {
                0);
 }
 
-static int take_coarse_steps(const Corrector *corrector, Iterate *iterate, const Level *level) {
-    const CorrectionPlan *plan = &corrector->plan;
-    const Vec zeroed[] = {level->p, level->q, level->p_sum, level->q_sum};
-    for (int i = 0; i < (plan->ergodic ? 4 : 2); i++)
-        TRY(VecSet(zeroed[i], 0));
-    for (int step = 0; step < plan->steps; step++) {
-        if (level->gradient != NULL)
-            TRY(reparametrised_gradient(corrector, iterate, step == 0));
-        TRY(coarse_step(plan, level));
-    }
-    count_sweeps(iterate, level->space,
-                 plan->steps * (plan->truncated ? STEP_SWEEPS : CONE_STEP_SWEEPS));
-    if (!plan->ergodic)
-        return VecScale(level->q, 1 / level->gain);
-    TRY(VecAXPBY(level->p, 1.0 / plan->steps, 0, level->p_sum));
-    return VecAXPBY(level->q, 1 / (plan->steps * level->gain), 0, level->q_sum);
-}
-
 /* m steps on the residuals of the `finer` iterate, then a correction from the next level. */
 static int solve_level(const Corrector *corrector, Iterate *iterate, const Sweep *finer,
-                       Level *level, int depth, double squares[2]) {
+                       Level *level, int depth, ResidualSizes *sizes) {
     const CorrectionPlan *plan = &corrector->plan;
     (plan->has_preset ? choose_preset_steps : choose_steps)(plan, iterate, level);
-    TRY(restrict_residual(&level->transfers, finer, 1 / level->gain, level->a, level->b, squares));
-    if (!plan->truncated)
-        TRY(cones_build(&level->cones, &level->transfers, finer));
+    TRY(restrict_iterate(&level->transfers, finer, 1 / level->gain, &level->restricted, sizes));
+    TRY(level->wavefront != NULL ? wavefront_solve(plan, level)
+                                 : solve_by_sweeps(corrector, iterate, level));
     count_sweeps(iterate, level->transfers.transfer->fine,
                  TRANSFER_SWEEPS + (plan->truncated ? 0 : CONE_SWEEPS));
-    TRY(take_coarse_steps(corrector, iterate, level));
+    count_sweeps(iterate, level->space, plan->steps * STEP_SWEEPS);
     if (depth == 1)
         return 0;
     const Sweep sweep = coarse_sweep(plan, level);
     Level *coarser = level->coarser;
-    TRY(solve_level(corrector, iterate, &sweep, coarser, depth - 1, (double[2]){0}));
-    return add_step(&coarser->transfers, &sweep, 1, coarser->p, coarser->q);
+    TRY(solve_level(corrector, iterate, &sweep, coarser, depth - 1, NULL));
+    return add_correction(&coarser->transfers, &sweep, 1, coarser->p, coarser->q);
 }
 
 int find_direction(const Corrector *corrector, Iterate *iterate, int depth, Outcome *outcome) {
     Level *level = corrector->coarse;
-    double squares[2], norms[2];
+    ResidualSizes sizes;
     /* Truncated transfers reuse the gradient of the step just taken: the budget keeps any direction
      * safe, so a fresh ∇E is not worth its cost. */
     if (!corrector->plan.truncated)
         TRY(iterate_update_gradient(iterate));
     const Sweep sweep = iterate_sweep(iterate);
-    TRY(solve_level(corrector, iterate, &sweep, level, depth, squares));
-    TRY(MPI_Allreduce(MPI_IN_PLACE, squares, 2, MPI_DOUBLE, MPI_SUM, iterate->space->comm));
-    outcome->fine_step = sqrt(sweep.tau * squares[0] + sweep.sigma * squares[1]);
-    TRY(VecNormBegin(level->p, NORM_2, &norms[0]));
-    TRY(VecNormBegin(level->q, NORM_2, &norms[1]));
-    TRY(VecNormEnd(level->p, NORM_2, &norms[0]));
-    TRY(VecNormEnd(level->q, NORM_2, &norms[1]));
-    /* ‖Pv‖² is at most the coarse volume times ‖v‖², and near it for a smooth v. */
-    const double growth = sqrt(transfer_volume(level->transfers.transfer));
-    outcome->length = growth * hypot(norms[0], norms[1]);
-    outcome->size = growth * hypot(norms[0] / sqrt(sweep.tau), norms[1] / sqrt(sweep.sigma));
+    TRY(solve_level(corrector, iterate, &sweep, level, depth, &sizes));
+    for (int i = 0; i < 2; i++) {
+        Vec part = i ? level->q : level->p;
+        if (depth > 1) /* the coarser levels have added to it */
+            TRY(VecDot(part, part, &level->sums.squares[i]));
+        outcome->squares[i] = pow(2, iterate->space->dimension) * level->sums.squares[i];
+    }
+    outcome->size = sqrt(outcome->squares[0] / sweep.tau + outcome->squares[1] / sweep.sigma);
+    outcome->slopes[0] = level->sums.products[0];
+    outcome->slopes[1] = -level->gain * level->sums.products[1];
+    outcome->fine_step = sqrt(sweep.tau * sizes.squares[0] + sweep.sigma * sizes.squares[1]);
+    outcome->steepest = sqrt(sizes.steepest);
     return 0;
 }

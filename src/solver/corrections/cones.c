@@ -23,38 +23,17 @@ INLINE void shape_sites(int dimension, int components, int64_t sites, double wid
 }
 
 /* The least weight in a stencil is 2⁻ᵈ on a grid, and 1 on a mesh. */
-VECTORISED static void shape_cones(const Space *space, double *axes, double *angles) {
-    FOR_SHAPE(space, shape_sites, space->sites, space->is_grid ? 1 << space->dimension : 1, axes,
-              angles);
+VECTORISED static void shape_cones(const Space *space, int64_t sites, double *axes,
+                                   double *angles) {
+    FOR_SHAPE(space, shape_sites, sites, space->is_grid ? 1 << space->dimension : 1, axes, angles);
 }
 
-int cones_build(const Cones *cones, const Transfers *transfers, const Sweep *sweep) {
-    const Vec fields[] = {cones->axes, cones->angles};
-    double *arrays[2];
-    TRY(restrict_active_set(transfers, sweep, cones->axes, cones->angles, cones->at_lower,
-                            cones->at_upper));
-    TRY(borrow_arrays(2, fields, arrays));
-    shape_cones(transfers->transfer->coarse, arrays[0], arrays[1]);
-    return return_arrays(2, fields, arrays);
-}
-
-/* A coarse node may not move towards a bound that a fine node of its stencil has reached. */
 VECTORISED static void project_on_half_lines(int64_t count, const double *at_lower,
                                              const double *at_upper, double *p) {
 #pragma omp simd
     for (int64_t i = 0; i < count; i++)
         p[i] =
             smaller(larger(p[i], at_lower[i] > 0 ? 0 : -INFINITY), at_upper[i] > 0 ? 0 : INFINITY);
-}
-
-int cones_project_primal(const Cones *cones, Vec displacement) {
-    const Vec fields[] = {cones->at_lower, cones->at_upper, displacement};
-    double *arrays[3];
-    PetscInt count;
-    TRY(VecGetLocalSize(displacement, &count));
-    TRY(borrow_arrays(3, fields, arrays));
-    project_on_half_lines(count, arrays[0], arrays[1], arrays[2]);
-    return return_arrays(3, fields, arrays);
 }
 
 /* The polar cone has the axis −a, and its half-angle has the cone's sine and cosine exchanged. In
@@ -86,15 +65,40 @@ INLINE void project_sites(int dimension, int components, int64_t sites, const do
     }
 }
 
-VECTORISED static void project_on_cones(const Space *space, const double *axes,
-                                        const double *angles, double *v) {
-    FOR_SHAPE(space, project_sites, space->sites, axes, angles, v);
+/* The same for two values a site, where the way across is known without a root or a division. */
+INLINE void project_planar_sites(int64_t sites, const double *axes, const double *angles,
+                                 double *v) {
+#pragma omp simd
+    for (int64_t site = 0; site < sites; site++) {
+        const double a0 = axes[site], a1 = axes[sites + site], v0 = v[site], v1 = v[sites + site];
+        const double sine = angles[site], cosine = angles[sites + site];
+        const double along = -(a0 * v0 + a1 * v1), side = a0 * v1 - a1 * v0;
+        const double reach = sine > 0 ? larger(along * cosine + fabs(side) * sine, 0) : 0;
+        const double outside = sine > 0 ? fabs(side) * cosine - along * sine : 1;
+        const double back = reach * cosine, aside = copysign(reach * sine, side);
+        v[site] = outside > 0 ? -back * a0 - aside * a1 : v0;
+        v[sites + site] = outside > 0 ? aside * a0 - back * a1 : v1;
+    }
 }
 
-int cones_project_dual(const Cones *cones, const Space *coarse, Vec displacement) {
-    const Vec fields[] = {cones->axes, cones->angles, displacement};
-    double *arrays[3];
-    TRY(borrow_arrays(3, fields, arrays));
-    project_on_cones(coarse, arrays[0], arrays[1], arrays[2]);
-    return return_arrays(3, fields, arrays);
+VECTORISED static void project_on_cones(const Space *space, int64_t sites, const double *axes,
+                                        const double *angles, double *v) {
+    if (site_values(space) == 2)
+        project_planar_sites(sites, axes, angles, v);
+    else
+        FOR_SHAPE(space, project_sites, sites, axes, angles, v);
+}
+
+void cones_shape(const Space *coarse, int64_t sites, double *axes, double *angles) {
+    shape_cones(coarse, sites, axes, angles);
+}
+
+void cones_project_dual(const Space *coarse, int64_t sites, const double *axes,
+                        const double *angles, double *q) {
+    project_on_cones(coarse, sites, axes, angles, q);
+}
+
+void cones_project_primal(int64_t count, const double *at_lower, const double *at_upper,
+                          double *p) {
+    project_on_half_lines(count, at_lower, at_upper, p);
 }

@@ -15,7 +15,8 @@ typedef struct {
     PdmccLineSearch search;
     PdmccTrigger trigger;
     int steps, period;
-    bool truncated; /* transfers skip the active constraints, so that no cones are needed */
+    bool truncated;     /* transfers skip the active constraints, so that no cones are needed */
+    bool has_wavefront; /* the coarse steps are fused */
     bool bounded;
     double relaxation; /* of the plain steps, with which corrections compete */
     bool has_preset;

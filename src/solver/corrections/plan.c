@@ -1,5 +1,5 @@
 /* Which kind of coarse correction a solve makes, and all that it holds. */
-#include "solver/corrections/coarse.h"
+#include "solver/corrections/wavefront.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -8,6 +8,7 @@ enum {
     MOST_LEVELS = 4,        /* coarse levels do not see edges, and with more they overshoot */
     SWITCHING_PERIOD = 100, /* the paper's n */
     USUAL_PERIOD = 4,       /* plain steps in between damp what a correction stirs up */
+    MOST_FUSED_STEPS = 8,   /* each widens a wavefront's window, whose work is done twice */
     ERGODIC_STEPS = 2       /* with one there is no mean, and the variants coincide */
 };
 
@@ -36,6 +37,8 @@ CorrectionPlan plan_corrections(const PdmccSettings *settings, const PaperPreset
                  plan.trigger == PDMCC_TRIGGER_SWITCHING ? SWITCHING_PERIOD : USUAL_PERIOD);
     plan.truncated = is_grid && !plan.has_preset && plan.search == PDMCC_SEARCH_BUDGET &&
                      plan.model != PDMCC_MODEL_REPARAMETRISED;
+    plan.has_wavefront =
+        is_grid && plan.model != PDMCC_MODEL_REPARAMETRISED && plan.steps <= MOST_FUSED_STEPS;
     plan.levels = PetscMin(plan.truncated ? MOST_LEVELS : 2, given_or(settings->levels, INT_MAX));
     return plan;
 }
@@ -43,20 +46,23 @@ CorrectionPlan plan_corrections(const PdmccSettings *settings, const PaperPreset
 static Inventory level_fields(const CorrectionPlan *plan, Level *level) {
     const bool has_cones = !plan->truncated, has_bounds = has_cones && plan->bounded;
     const bool on_mesh = level->space != NULL && !level->space->is_grid;
+    const bool sweeps = !plan->has_wavefront,
+               reparametrised = plan->model == PDMCC_MODEL_REPARAMETRISED;
+    Restricted *restricted = &level->restricted;
     Inventory fields = {0};
-    list_field(&fields, true, NULL, FIELD_PRIMAL, &level->a);
-    list_field(&fields, true, NULL, FIELD_DUAL, &level->b);
+    list_field(&fields, true, NULL, FIELD_PRIMAL, &restricted->a);
+    list_field(&fields, true, NULL, FIELD_DUAL, &restricted->b);
+    list_field(&fields, has_bounds, NULL, FIELD_PRIMAL, &restricted->at_lower);
+    list_field(&fields, has_bounds, NULL, FIELD_PRIMAL, &restricted->at_upper);
+    list_field(&fields, has_cones, NULL, FIELD_DUAL, &restricted->normals);
+    list_field(&fields, has_cones, NULL, FIELD_DUAL, &restricted->counts);
     list_field(&fields, true, NULL, FIELD_PRIMAL, &level->p);
     list_field(&fields, true, NULL, FIELD_DUAL, &level->q);
-    list_field(&fields, plan->ergodic, NULL, FIELD_PRIMAL, &level->p_sum);
-    list_field(&fields, plan->ergodic, NULL, FIELD_DUAL, &level->q_sum);
-    list_field(&fields, plan->model == PDMCC_MODEL_REPARAMETRISED, NULL, FIELD_PRIMAL,
-               &level->gradient);
-    list_field(&fields, has_cones, NULL, FIELD_DUAL, &level->cones.axes);
-    list_field(&fields, has_cones, NULL, FIELD_DUAL, &level->cones.angles);
-    list_field(&fields, has_bounds, NULL, FIELD_PRIMAL, &level->cones.at_lower);
-    list_field(&fields, has_bounds, NULL, FIELD_PRIMAL, &level->cones.at_upper);
-    list_field(&fields, has_bounds, NULL, FIELD_PRIMAL, &level->p_next);
+    list_field(&fields, sweeps, NULL, FIELD_PRIMAL, &level->p_sum);
+    list_field(&fields, sweeps, NULL, FIELD_DUAL, &level->q_sum);
+    list_field(&fields, sweeps && has_bounds, NULL, FIELD_PRIMAL, &level->p_next);
+    list_field(&fields, reparametrised, NULL, FIELD_PRIMAL, &level->gradient);
+    list_field(&fields, reparametrised, NULL, FIELD_PRIMAL, &level->first_gradient);
     list_field(&fields, on_mesh, NULL, FIELD_PRIMAL, &level->scratch);
     list_field(&fields, on_mesh, NULL, FIELD_DUAL, &level->dual_scratch);
     return fields;
@@ -77,10 +83,9 @@ void corrector_list(Corrector *corrector, int dimension, int components, Invento
     LIST_SCALAR(inventory, corrector, corrected_error);
     LIST_SCALAR(inventory, corrector, dropped_levels);
     const Inventory fields = level_fields(plan, &(Level){0});
-    const double windows = (double)sizeof(double) * components * (1 + dimension);
     for (int level = 1; level < plan->levels; level++)
-        inventory->other_bytes += (inventory_bytes(&fields, dimension, components, 0) + windows) *
-                                  pow(0.5, dimension * level);
+        inventory->other_bytes +=
+            inventory_bytes(&fields, dimension, components, 0) * pow(0.5, dimension * level);
 }
 
 void corrector_reset(Corrector *corrector) {
@@ -104,6 +109,8 @@ int corrector_create(Corrector *corrector, Iterate *iterate) {
         finer = level->space = level->transfers.transfer->coarse;
         const Inventory fields = level_fields(plan, level);
         TRY(inventory_allocate(&fields, level->space, 0));
+        if (plan->has_wavefront)
+            TRY(wavefront_create(plan, level));
         next = &level->coarser;
     }
     return 0;
@@ -116,6 +123,7 @@ void corrector_destroy(Corrector *corrector) {
             last = &(*last)->coarser;
         const Inventory fields = level_fields(&corrector->plan, *last);
         inventory_release(&fields);
+        wavefront_destroy((*last)->wavefront);
         transfers_destroy(&(*last)->transfers);
         free(*last);
         *last = NULL;

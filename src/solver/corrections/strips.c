@@ -24,30 +24,34 @@ INLINE double is_free_site(int dimension, int components, const Strip *s, int64_
     return square < ON_SPHERE * s->alpha * s->alpha ? 1.0 : 0.0;
 }
 
-INLINE void residual_values(int dimension, int components, const Strip s, StepSums *sums) {
+/* A node at a bound is held back only if its residual points out of the interval. */
+INLINE void residual_values(int dimension, int components, const Strip s, ResidualSizes *sizes) {
     const double least = !s.truncated; /* the weight of an active constraint */
-    double primal = 0, dual = 0;
+    double primal = 0, dual = 0, steepest = sizes->steepest;
 #pragma omp simd reduction(+ : primal)
     for (int64_t i = 0; i < s.values; i++) {
-        const double is_free = is_free_node(&s, i), value = s.residual.x[i];
-        primal += is_free * value * value;
-        s.transferred.x[i] = larger(is_free, least) * value;
+        const double x = s.iterate.x[i], value = s.transferred.x[i];
+        const double down = x > s.lower ? larger(value, 0) : 0;
+        const double up = x < s.upper ? smaller(value, 0) : 0;
+        primal += down * down + up * up;
+        s.transferred.x[i] = larger(is_free_node(&s, i), least) * value;
     }
-#pragma omp simd reduction(+ : dual)
+#pragma omp simd reduction(+ : dual) reduction(max : steepest)
     for (int64_t site = 0; site < s.sites; site++) {
         const double is_free = is_free_site(dimension, components, &s, site);
         double square = 0;
 #pragma GCC unroll 6
         for (int k = 0; k < dimension * components; k++) {
-            const double value = *site_value(components, &s.residual, site, k);
-            square += value * value;
-            *site_value(components, &s.transferred, site, k) =
-                s.factor * larger(is_free, least) * value;
+            double *value = site_value(components, &s.transferred, site, k);
+            square += *value * *value;
+            *value *= s.factor * larger(is_free, least);
         }
         dual += is_free * square;
+        steepest = larger(steepest, square);
     }
-    sums->step[0] += primal;
-    sums->step[1] += dual;
+    sizes->squares[0] += primal;
+    sizes->squares[1] += dual;
+    sizes->steepest = steepest;
 }
 
 INLINE void active_values(int dimension, int components, bool normals, const Strip s) {
@@ -69,83 +73,43 @@ INLINE void active_values(int dimension, int components, bool normals, const Str
     }
 }
 
-INLINE void step_nodes(bool commit, const Strip s, StepSums *sums) {
-    const double least = !s.truncated;
-    double direction = 0, step = 0, slope = 0;
-#pragma omp simd reduction(+ : direction, step, slope)
-    for (int64_t i = 0; i < s.values; i++) {
-        const double old = s.iterate.x[i];
-        const double d = larger(is_free_node(&s, i), least) * s.transferred.x[i];
-        const double next = smaller(larger(old + s.factor * d, s.lower), s.upper);
-        if (commit) {
-            s.iterate.x[i] = next;
-        } else {
-            direction += d * d;
-            step += (next - old) * (next - old);
-            slope += s.residual.x[i] * (next - old);
-        }
-    }
-    sums->direction[0] += direction;
-    sums->step[0] += step;
-    sums->slope += slope;
-}
-
-typedef struct {
-    double direction, step, slope;
-} SiteSums;
-
-INLINE SiteSums step_site(int dimension, int components, bool commit, const Strip *s,
-                          int64_t site) {
-    const double weight = larger(is_free_site(dimension, components, s, site), !s->truncated);
+INLINE void correct_site(int dimension, int components, const Strip *s, int64_t site) {
+    const double theta =
+        s->factor * larger(is_free_site(dimension, components, s, site), !s->truncated);
     double moved[MOST_SITE_VALUES], square = 0;
-    SiteSums sums = {0};
 #pragma GCC unroll 6
     for (int k = 0; k < dimension * components; k++) {
-        const double d = weight * *site_value(components, &s->transferred, site, k);
-        moved[k] = *site_value(components, &s->iterate, site, k) + s->factor * d;
+        moved[k] = *site_value(components, &s->iterate, site, k) +
+                   theta * *site_value(components, &s->transferred, site, k);
         square += moved[k] * moved[k];
-        sums.direction += d * d;
     }
     const double shrink = s->alpha / larger(sqrt(square), s->alpha);
 #pragma GCC unroll 6
-    for (int k = 0; k < dimension * components; k++) {
-        double *value = site_value(components, &s->iterate, site, k);
-        const double change = shrink * moved[k] - *value;
-        sums.step += change * change;
-        if (commit)
-            *value = shrink * moved[k];
-        else
-            sums.slope -= *site_value(components, &s->residual, site, k) * change;
-    }
-    return commit ? (SiteSums){0} : sums;
+    for (int k = 0; k < dimension * components; k++)
+        *site_value(components, &s->iterate, site, k) = shrink * moved[k];
 }
 
-INLINE void step_values(int dimension, int components, bool commit, const Strip s, StepSums *sums) {
-    double direction = 0, step = 0, slope = 0;
-    step_nodes(commit, s, sums);
-#pragma omp simd reduction(+ : direction, step, slope)
-    for (int64_t site = 0; site < s.sites; site++) {
-        const SiteSums own = step_site(dimension, components, commit, &s, site);
-        direction += own.direction;
-        step += own.step;
-        slope += own.slope;
+INLINE void correct_values(int dimension, int components, const Strip s) {
+    const double least = !s.truncated;
+#pragma omp simd
+    for (int64_t i = 0; i < s.values; i++) {
+        const double step = s.factor * larger(is_free_node(&s, i), least) * s.transferred.x[i];
+        s.iterate.x[i] = smaller(larger(s.iterate.x[i] + step, s.lower), s.upper);
     }
-    sums->direction[1] += direction;
-    sums->step[1] += step;
-    sums->slope += slope;
+#pragma omp simd
+    for (int64_t site = 0; site < s.sites; site++)
+        correct_site(dimension, components, &s, site);
 }
 
 VECTORISED static void run_strip_kernel(StripKernel kernel, Strip *strip) {
     if (kernel == RESIDUAL)
-        FOR_SHAPE(strip, residual_values, *strip, &strip->sums);
+        FOR_SHAPE(strip, residual_values, *strip, &strip->sizes);
     else if (kernel == NORMALS)
         FOR_SHAPE(strip, active_values, true, *strip);
     else if (kernel == COUNTS)
         FOR_SHAPE(strip, active_values, false, *strip);
-    else if (kernel == MEASURE_STEP)
-        FOR_SHAPE(strip, step_values, false, *strip, &strip->sums);
     else
-        FOR_SHAPE(strip, step_values, true, *strip, &strip->sums);
+        FOR_SHAPE(strip, correct_values, *strip);
 }
 
 void run_strip(StripKernel kernel, Strip *strip) {

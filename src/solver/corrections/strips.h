@@ -15,19 +15,18 @@ typedef struct {
     int64_t values, sites; /* the doubles of x, and the sites of y */
     double lower, upper, alpha;
     bool truncated;
-    Pair iterate, residual;
+    Pair iterate;
     Pair transferred; /* what is to be restricted, or has been prolonged */
     double factor;    /* the dual's weight, or θ */
-    StepSums sums;
+    ResidualSizes sizes;
 } Strip;
 
-/* The first three fill `transferred`. The last two step along θ · transferred. */
+/* What a kernel does with `transferred`. */
 typedef enum {
-    RESIDUAL,     /* truncated if need be; sums.step gains the squares of its free part */
-    NORMALS,      /* nodes at the lower bound, and the unit normals of sites on their sphere */
-    COUNTS,       /* nodes at the upper bound, and in the first plane sites on their sphere */
-    MEASURE_STEP, /* adds to the sums */
-    ADD_STEP
+    RESIDUAL,  /* it holds the residuals: adds to their sizes, weighs and truncates them */
+    NORMALS,   /* it gets the nodes at the lower bound, and the normals of sites on their sphere */
+    COUNTS,    /* it gets the nodes at the upper bound, and in its first plane those sites */
+    CORRECTION /* the iterate moves along it */
 } StripKernel;
 
 void run_strip(StripKernel kernel, Strip *strip);

@@ -80,7 +80,7 @@ void review_corrections(Corrector *corrector, const Iterate *iterate, double err
 void update_trigger(Corrector *corrector, const Iterate *iterate, const Outcome *outcome) {
     if (corrector->plan.trigger == PDMCC_TRIGGER_PROGRESS)
         weigh_progress(corrector, iterate, outcome);
-    const bool is_small = outcome->length < SMALL_CORRECTION;
+    const bool is_small = sqrt(outcome->squares[0] + outcome->squares[1]) < SMALL_CORRECTION;
     if (corrector->plan.trigger == PDMCC_TRIGGER_SWITCHING &&
         is_small != (corrector->fine_priority != 0)) {
         corrector->fine_priority = is_small;
