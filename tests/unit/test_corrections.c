@@ -378,7 +378,7 @@ static int a_solution_gets_no_correction(void) {
     const GridSpec spec = {.dimension = 2, .size = {1, 7, 9}, .components = 1};
     for (PdmccMethod method = PDMCC_ERGODIC; method <= PDMCC_NONERGODIC; method++) {
         const PdmccSettings settings = {
-            .method = method, .max_iterations = 1000, .line_search = PDMCC_SEARCH_LINEARISED};
+            .method = method, .max_iterations = 1700, .line_search = PDMCC_SEARCH_LINEARISED};
         TRY(run_trial(&spec, &settings, claim_rest));
     }
     return 0;

@@ -19,8 +19,9 @@ static const double EPSILON_RATE = 1e-2, EPSILON_POWER = 1.1, RHO_RATE = 1e-4, R
 static const double GROWTH = 1.1, FIRST_CUT = 0.8, LATER_CUT = 0.5;
 enum { MOST_TRIALS = 60 }; /* by then θ is below the rounding error */
 /* Limits on the dual step σ′ that a correction amounts to. The stencil passes an eighth of ‖K‖², so
- * waves grow once τσ′‖K‖² passes 17; three or more ergodic steps damp the worst of them. */
-static const double MOST_COUPLING = 16, MOST_DAMPED_COUPLING = 24;
+ * waves grow once τσ′‖K‖² passes 16.5, or 10.5 in a corner of the grid, where its sum is larger.
+ * Three or more ergodic steps damp the worst of them, and were seen to be stable up to 18. */
+static const double MOST_COUPLING = 10, MOST_DAMPED_COUPLING = 16;
 /* Duals at an edge swing to and fro, the more the larger σ′‖Kx‖/α is, so its limit falls as √ε_k.
  * The first value was tuned on simulated MRI at 192×160 and 583×493. */
 static const double FIRST_MOST_SWING = 40;
