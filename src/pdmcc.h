@@ -2,7 +2,7 @@
  *
  * Initialise PETSc first. Every function that takes a space or a solver is collective on the
  * communicator of the space. Functions and callbacks return 0 on success; the library never
- * exits. Structs may gain fields at their end, so zero them or use designated initialisers. */
+ * exits. The structs here are frozen: what later versions add comes as new functions. */
 #ifndef PDMCC_H
 #define PDMCC_H
 
@@ -48,8 +48,32 @@ typedef struct {
     int (*prox)(void *context, double tau, Vec x);
     int (*nonsmooth)(void *context, Vec x, double *value);
 
-    const struct PdmccStructure *structure; /* for the built-in problems; leave it NULL */
+    const struct PdmccStructure *structure; /* NULL, unless pdmcc_term_problem has set it */
 } PdmccProblem;
+
+/* A data term E(x) = H(Ax), from a linear operator A and a loss H. The solver then treats it as it
+ * does the built-in ones, which takes far fewer iterations than steps along the gradient of E. */
+typedef struct PdmccTerm PdmccTerm;
+
+/* out = A in, or A* in. Samples are any PETSc vector that is laid out as the data are. */
+typedef int (*PdmccLinearMap)(void *context, Vec in, Vec out);
+
+typedef enum {
+    PDMCC_LEAST_SQUARES, /* ½ Σ w (Ax − b)² */
+    PDMCC_POISSON /* Σ m − b + b log(b/m), with m = Ax + c, x ≥ 0 and no negative entry in A */
+} PdmccLoss;
+
+/* Copies the data b. The space and the context must outlive the term. */
+int pdmcc_term_create(PdmccSpace *space, PdmccLinearMap apply, PdmccLinearMap adjoint,
+                      void *context, PdmccLoss loss, Vec data, PdmccTerm **term);
+/* These copy w ≥ 0, which is 1 by default, and c ≥ 0, which is 0. */
+int pdmcc_term_set_weights(PdmccTerm *term, Vec weights);
+int pdmcc_term_set_background(PdmccTerm *term, Vec background);
+/* An upper bound on the norm of A, for least squares. It saves estimating one. */
+int pdmcc_term_set_norm(PdmccTerm *term, double norm);
+/* After those: checks the term, and fills in a problem, to which bounds may be added. */
+int pdmcc_term_problem(PdmccTerm *term, double alpha, PdmccProblem *problem);
+void pdmcc_term_destroy(PdmccTerm *term);
 
 typedef enum { PDMCC_AUTO, PDMCC_ERGODIC, PDMCC_NONERGODIC, PDMCC_PDPS } PdmccMethod;
 

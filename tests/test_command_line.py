@@ -106,7 +106,7 @@ def test_result_layout(pdmcc, tmp_path, image):
         assert (root["alpha"], root["tol"], root["boundary"]) == (0.1, 1e-4, "neumann")
         options = re.findall(r"^  (?:-o, )?--([a-z-]+)", pdmcc("denoise", "--help").stdout, re.M)
         assert len(options) > 25 and set(options) <= set(root)
-        assert list(history["iteration"]) == list(range(0, root["iterations"] + 1, 10))
+        assert list(history["iteration"]) == [*range(0, root["iterations"], 10), root["iterations"]]
         assert history["objective"][-1] == root["objective"]
         assert history["residual"][-1] <= 1e-4 and history["seconds"][-1] <= root["solve_seconds"]
         assert {column.shape for column in history.values()} == {history["work"].shape}

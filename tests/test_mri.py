@@ -9,6 +9,8 @@ import pytest
 from support import conic
 from support.mri import centred_fft, objective, random_complex, result
 
+ROUNDING = 1e-7  # the multigrid cycle finds each step in single precision
+
 
 @dataclass
 class Case:
@@ -102,7 +104,7 @@ def test_ranks_agree(pdmcc, tmp_path, case, counts):
     assert attributes["objective"] == pytest.approx(case.objective(alone), rel=1e-10)
     for ranks in counts:
         pdmcc(*arguments, ranks=ranks)
-        assert np.abs(result(tmp_path / "out.h5")[0] - alone).max() < 1e-9
+        assert np.abs(result(tmp_path / "out.h5")[0] - alone).max() < ROUNDING
 
 
 @pytest.mark.parametrize("case", [SHARED[0], SHARED[2]], ids=str)
@@ -125,7 +127,7 @@ def test_coils_resume_on_other_ranks(pdmcc, tmp_path):
     unbroken = result(tmp_path / "out.h5")[0]
     pdmcc(*arguments, "--max-iter", 8, ranks=2)
     pdmcc("resume", "out.h5", "--max-iter", 20, ranks=3)
-    assert np.abs(result(tmp_path / "out.h5")[0] - unbroken).max() < 1e-9
+    assert np.abs(result(tmp_path / "out.h5")[0] - unbroken).max() < ROUNDING
 
 
 @pytest.mark.parametrize("size, coils", [("37x30", 1), ("9x28x11", 3)])

@@ -64,7 +64,7 @@ def test_a_list_of_alphas_resumes_where_it_stopped(pdmcc, tmp_path):
     for alpha in [0.01, 0.5, 0.2]:
         results = (tmp_path / f"{stem}-alpha{alpha}.h5" for stem in ["out", "whole"])
         assert difference(*results) < 1e-8
-    pdmcc("resume", "out-alpha0.01.h5", "--tol", 1e-7)
+    pdmcc("resume", "out-alpha0.01.h5", "--tol", 1e-7, "--max-iter", 1000)
     assert attributes(tmp_path / "out-alpha0.01.h5")["alpha"] == 0.01
 
 

@@ -1,4 +1,5 @@
 /* Making grids, from a specification or from a user's DMDA. */
+#include "base/random.h"
 #include "decomp/grid/partition.h"
 #include "decomp/grid/rows.h"
 
@@ -98,6 +99,20 @@ void grid_destroy(Grid *grid) {
     free(grid);
 }
 
+int grid_add_noise(const Grid *grid, uint64_t seed, uint64_t stream, double deviation, Vec image) {
+    const int64_t *start = grid->box.start, *size = grid->spec.size, rows = grid->box.count[AXIS_Y];
+    double *values;
+    TRY(VecGetArray(image, &values));
+    for (int64_t row = 0, k = 0; row < row_count(grid); row++) {
+        const int64_t z = start[AXIS_Z] + row / rows, y = start[AXIS_Y] + row % rows;
+        const int64_t first =
+            ((z * size[AXIS_Y] + y) * size[AXIS_X] + start[AXIS_X]) * grid->spec.components;
+        for (int64_t i = first; i < first + row_length(grid); i++)
+            values[k++] += deviation * random_normal(seed, stream, (uint64_t)i);
+    }
+    return VecRestoreArray(image, &values);
+}
+
 static int describe_dmda(DM dmda, const double *spacing, GridSpec *spec, int parts[AXES]) {
     PetscBool is_dmda = PETSC_FALSE;
     if (dmda != NULL)
@@ -152,7 +167,6 @@ int pdmcc_space_create(DM dmda, const double *spacing, PdmccSpace **space) {
     partition_destroy(&partition);
     if (status != 0)
         grid_destroy(grid);
-    error_release_petsc();
     *space = status == 0 ? &grid->space : NULL;
-    return status;
+    return error_release_petsc(status);
 }

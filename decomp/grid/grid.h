@@ -64,6 +64,9 @@ static inline int64_t box_volume(const Box *box) {
     return box->count[AXIS_Z] * box->count[AXIS_Y] * box->count[AXIS_X];
 }
 
+/* Adds white noise to a primal field, the same on any number of ranks; see base/random.h. */
+int grid_add_noise(const Grid *grid, uint64_t seed, uint64_t stream, double deviation, Vec image);
+
 /* Whether a grid of this size has a level below it. */
 bool grid_has_coarser(const int64_t size[AXES]);
 

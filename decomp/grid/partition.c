@@ -73,14 +73,16 @@ int partition_from_lengths(const int parts[AXES], const PetscInt *const lengths[
 }
 
 /* How many neighbouring parts along each axis pool their nodes on the first of them. */
-static void choose_merging(const int parts[AXES], const int64_t size[AXES], int merged[AXES]) {
+static void choose_merging(const Partition *partition, int merged[AXES]) {
+    const int *parts = partition->parts;
     for (int axis = 0; axis < AXES; axis++)
         merged[axis] = 1;
     for (;;) {
         double volume = 1, shortest = INFINITY;
         int thinnest = -1;
         for (int axis = 0; axis < AXES; axis++) {
-            const double length = size[axis] / ceil((double)parts[axis] / merged[axis]);
+            const double size = (double)partition->cuts[axis][parts[axis]];
+            const double length = size / ceil((double)parts[axis] / merged[axis]);
             volume *= length;
             if (merged[axis] < parts[axis] && length < shortest)
                 shortest = length, thinnest = axis;
@@ -91,19 +93,36 @@ static void choose_merging(const int parts[AXES], const int64_t size[AXES], int 
     }
 }
 
+int partition_halve(const Partition *fine, const bool is_halved[AXES], Partition *coarse) {
+    TRY(allocate_cuts(fine->parts, coarse));
+    for (int axis = 0; axis < AXES; axis++)
+        for (int i = 0; i <= fine->parts[axis]; i++)
+            coarse->cuts[axis][i] = (fine->cuts[axis][i] + is_halved[axis]) >> is_halved[axis];
+    return 0;
+}
+
+bool partition_merge(Partition *partition) {
+    int merged[AXES];
+    bool has_changed = false;
+    choose_merging(partition, merged);
+    for (int axis = 0; axis < AXES; axis++) {
+        const int parts = partition->parts[axis], group = merged[axis];
+        int64_t *cuts = partition->cuts[axis];
+        for (int i = 0; i < parts; i++) {
+            const int64_t kept = cuts[PetscMin((i + group - 1) / group * group, parts)];
+            has_changed |= cuts[i] != kept;
+            cuts[i] = kept;
+        }
+    }
+    return has_changed;
+}
+
 int partition_coarsen(const Partition *fine, const GridSpec *coarse_spec, Partition *coarse) {
     const int *parts = fine->parts;
     if (coarse_spec->split == SPLIT_SLABS) /* FFTW dictates these */
         return partition_create(coarse_spec, parts[AXIS_Z] * parts[AXIS_Y] * parts[AXIS_X], coarse);
-    int merged[AXES];
-    choose_merging(parts, coarse_spec->size, merged);
-    TRY(allocate_cuts(parts, coarse));
-    for (int axis = 0; axis < AXES; axis++) {
-        for (int i = 0; i <= parts[axis]; i++) {
-            const int next_kept = (i + merged[axis] - 1) / merged[axis] * merged[axis];
-            coarse->cuts[axis][i] = (fine->cuts[axis][PetscMin(next_kept, parts[axis])] + 1) / 2;
-        }
-    }
+    TRY(partition_halve(fine, (bool[]){true, true, true}, coarse));
+    partition_merge(coarse);
     return 0;
 }
 

@@ -101,14 +101,6 @@ static double cell_variation(const Cell *cell, const double *x) {
     return sqrt(squared);
 }
 
-int mesh_total_variation(Mesh *mesh, Vec x, double *variation) {
-    TRY(mesh_gather(mesh, x));
-    *variation = 0;
-    for (PetscInt c = 0; c < mesh->space.sites; c++)
-        *variation += cell_variation(&mesh->cell[c], mesh->scratch.values);
-    return MPI_Allreduce(MPI_IN_PLACE, variation, 1, MPI_DOUBLE, MPI_SUM, mesh->space.comm);
-}
-
 static void destroy(Space *space) {
     mesh_destroy(mesh_of(space));
 }

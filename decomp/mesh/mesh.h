@@ -80,8 +80,6 @@ double *mesh_zero_scratch(Mesh *mesh);
 /* x ← the sum of mesh->scratch over the ranks that share each node. */
 int mesh_assemble(Mesh *mesh, Vec x);
 
-/* ∫|∇x|. */
-int mesh_total_variation(Mesh *mesh, Vec x, double *variation);
 /* Sets the space's site_scale and coupling for an image like x, whose values are about `unit`: dual
  * steps are long where x is flat, that is where it changes by less than flat · unit across a cell,
  * and short on its edges. */

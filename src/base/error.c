@@ -52,8 +52,9 @@ void error_capture_petsc(void) {
     (void)PetscPushErrorHandler(record_petsc_error, NULL);
 }
 
-void error_release_petsc(void) {
+int error_release_petsc(int status) {
     (void)PetscPopErrorHandler();
+    return status;
 }
 
 /* Streaming through small pages is slowed by address translation, and first touching them by page

@@ -36,7 +36,8 @@ static inline int agree(MPI_Comm comm, int status) {
 
 /* Until the matching release, PETSc's errors go to the message buffer and print no trace. */
 void error_capture_petsc(void);
-void error_release_petsc(void);
+/* Returns `status`, so that it can end a public call. */
+int error_release_petsc(int status);
 
 /* Zeroed and aligned for vector loads, or NULL with a message; release with free(). */
 void *allocate(size_t count, size_t size);

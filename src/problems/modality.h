@@ -8,7 +8,7 @@
 #include "io/array/array.h"
 #include "io/store/store.h"
 #include "problems/fit.h"
-#include "solver/structure.h"
+#include "solver/traits.h"
 
 /* The noise that the data put into ∇E has the covariance `variance` · ∇²E. For least squares that
  * is the variance of one real part of a sample of weight 1, and for whole counts it is 1. */
@@ -22,9 +22,9 @@ typedef struct {
 typedef struct {
     /* α is --alpha's first value, else the problem file's, else chosen from the data. */
     PdmccProblem problem;
-    char alpha_reason[200]; /* unless --alpha gave it */
-    Noise noise; /* if set, α is a first guess, for refine_default_alpha */
-    char description[200];  /* for the banner: "230x180 complex, 8 coils, 12.4 % sampled" */
+    char alpha_reason[200];  /* unless --alpha gave it */
+    Noise noise;             /* if set, α is a first guess, for refine_default_alpha */
+    char description[200];   /* for the banner: "230x180 complex, 8 coils, 12.4 % sampled" */
     Placement placement;     /* of the axes z, y and x of /image; the grid has the spacing */
     char units[UNITS_BYTES]; /* of its values, or "" */
 
@@ -32,16 +32,14 @@ typedef struct {
     Grid *grid;
     int (*write_field)(void *context, Store *store, const char *name, FieldKind kind, Vec field);
     int (*read_field)(void *context, Store *store, const char *name, FieldKind kind, Vec field);
-    /* Optional: the rest of a result (a mesh, fitted values, its own state under /state), and
-     * taking that state back before a resume. */
+    /* With an operator: this rank's block of a dataset of its samples, for checkpoints. */
+    int (*sample_block)(void *context, StoreBlock *block);
+    /* Optional: the rest of a result, such as a mesh and fitted values. */
     int (*save)(void *context, Store *store);
-    int (*restore)(void *context, Store *store);
     /* `load` sets the noise, the limit and the causes, or else this optional call does, with the
      * misfit, after each solve. */
     Fit fit;
     int (*measure_fit)(void *context, Vec image, Fit *fit);
-    /* Optional: --alpha has moved on to its next value. */
-    void (*set_alpha)(void *context, double alpha);
     void (*destroy)(void *context); /* the grid too; also called after a failed load */
 } Instance;
 
@@ -50,7 +48,7 @@ typedef struct {
     GridSpec grid;      /* dimension 0 for a mesh */
     double total_nodes; /* of a mesh */
     double rank_bytes;  /* the peak of the problem's own memory on the fullest rank */
-    bool has_target, has_splitting;
+    Traits traits;      /* but for the shape of the space, which the two above give */
 } Outline;
 
 /* Callbacks are collective. Beside its own options a modality may read those of every solve

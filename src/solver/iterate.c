@@ -28,6 +28,31 @@ int iterate_residual(Iterate *iterate, Vec out) {
     return VecAXPBYPCZ(out, weight, -weight, 1, iterate->x, iterate->problem.structure->target);
 }
 
+int add_nonsmooth(const Iterate *iterate, Vec x, double *value) {
+    double nonsmooth = 0;
+    if (iterate->problem.nonsmooth != NULL)
+        TRY(iterate->problem.nonsmooth(iterate->problem.context, x, &nonsmooth));
+    *value += nonsmooth;
+    return 0;
+}
+
+int add_variation(const Iterate *iterate, Vec x, double *value) {
+    Variation sums;
+    TRY(measure_variation(iterate->space, x, iterate->y, iterate->dual_scratch, &sums));
+    *value += iterate->problem.alpha * sums.variation;
+    return 0;
+}
+
+int data_terms_at(const Iterate *iterate, Vec x, double *value) {
+    TRY(iterate->problem.smooth(iterate->problem.context, x, value, NULL));
+    return add_nonsmooth(iterate, x, value);
+}
+
+int objective_at(const Iterate *iterate, Vec x, double *value) {
+    TRY(data_terms_at(iterate, x, value));
+    return add_variation(iterate, x, value);
+}
+
 Sweep iterate_sweep(const Iterate *iterate) {
     const PdmccProblem *problem = &iterate->problem;
     const bool has_target = iterate->gradient == NULL;

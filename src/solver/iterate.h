@@ -3,7 +3,7 @@
 #ifndef PDMCC_SOLVER_ITERATE_H
 #define PDMCC_SOLVER_ITERATE_H
 
-#include "solver/structure.h"
+#include "terms/data_term.h"
 #include "terms/total_variation/sweep.h"
 
 typedef struct {
@@ -16,7 +16,10 @@ typedef struct {
     Vec scratch;                    /* primal; x₊ during a step */
     Vec extrapolated, dual_scratch; /* on a mesh, whose sweep is not fused */
 
-    double tau, sigma, lipschitz;
+    double tau, sigma;
+    double
+        lipschitz; /* L, or the bound that stands for it; the mean of `curvature` if that is set */
+    Vec curvature; /* such a bound for each node, if E is dualised */
     Vec tau_field; /* replaces tau where steps differ from node to node */
 
     double iterations;
@@ -28,6 +31,12 @@ void count_work(Iterate *iterate, double sweeps, double gradients);
 int iterate_update_gradient(Iterate *iterate);
 /* out = ∇E(x) + K*y. */
 int iterate_residual(Iterate *iterate, Vec out);
+/* Each adds a term of the objective at any feasible x to *value: F, or α TV. */
+int add_nonsmooth(const Iterate *iterate, Vec x, double *value);
+int add_variation(const Iterate *iterate, Vec x, double *value);
+/* F(x) + E(x), and the whole objective. */
+int data_terms_at(const Iterate *iterate, Vec x, double *value);
+int objective_at(const Iterate *iterate, Vec x, double *value);
 /* The plain, unrelaxed step from the present iterate and gradient. */
 Sweep iterate_sweep(const Iterate *iterate);
 

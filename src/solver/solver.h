@@ -1,135 +1,89 @@
-/* The solver's inside, shared by its parts. Every function here is collective. */
+/* A solver is a plan, an iterate, and the parts that the plan calls for. Calls go one way:
+ *
+ *     api → start → setup → gauss_newton → loop → monitor, stopping, steps, corrections → iterate
+ *
+ * and only the files up to monitor.c see this struct. Functions that return a status are
+ * collective. */
 #ifndef PDMCC_SOLVER_SOLVER_H
 #define PDMCC_SOLVER_SOLVER_H
 
-#include "solver/corrections/correction.h"
-#include "solver/state.h"
-#include "solver/structure.h"
-#include "terms/total_variation/sweep.h"
+#include "solver/plan.h"
+#include "solver/reference.h"
+#include "solver/stopping.h"
 
-/* A problem smaller than this gains less from a coarse start than it costs to set up. */
-enum { FEWEST_START_NODES = 4096 };
-
-/* Every number that outlives an iteration. All are doubles, so one table saves them all. */
+/* What the caller has been told, and when. */
 typedef struct {
-    double iterations, seconds, work;
-    double objective, error, relative_gap;
-    double start_objective;
-    double next_report;
+    PdmccStop stop;
+    double seconds;
+    double clock_origin;           /* MPI_Wtime() less `seconds`, during a solve */
+    double began, last_checkpoint; /* on that clock, in the present call */
+    bool x_is_measured;            /* the objective is that of x, which is feasible */
+    bool x_is_reported;            /* and the report callback has seen it */
+} Monitor;
 
-    double tau, sigma, lipschitz;
-
-    double epoch_start, next_epoch;
-    double epoch_residual; /* ‖r‖ when the epoch began */
-    double distance;       /* an estimate of ‖x − x̂‖ then */
-
-    double rounding; /* what rounding x adds to α TV(x): no smaller gap can be seen */
-
-    double model_start, model_end, model_tolerance; /* of the present convex model */
-} Progress;
-
-/* How far an iterate is from optimal; see optimality.c. */
 typedef struct {
-    double smooth, objective;
-    double slack;    /* the Fenchel-Young gaps */
-    double residual; /* ‖r‖ */
-    double moved;    /* ‖x − x_anchor‖, if it was needed */
-    double error;    /* relative */
-} Assessment;
+    Vec point;        /* of the present model */
+    double objective; /* there */
+    double gain;      /* on the way there */
+    double damping_level, model_end;
+} GaussNewton;
 
 struct PdmccSolver {
-    PdmccProblem problem; /* with infinite bounds if it has none */
-    Structure structure;
-    Splitting splitting; /* all zero unless `split` */
-    bool split;
     PdmccSettings settings;
-    Space *space;
-    double relaxation;
+    Traits traits;
+    Plan plan;
+    Iterate iterate;
 
-    Vec x, y;
-    Vec x_anchor, y_anchor;      /* the iterate when the epoch began; known to be finite */
-    Vec gradient;                /* ∇E(x), or what stands for it; NULL if E has a target */
-    Vec work;                    /* primal scratch, x₊ during a step */
-    Vec extrapolated, dual_work; /* for spaces without fused kernels */
-    Vec tau_field;               /* when steps differ from node to node */
-    Vec slider;                  /* the substeps' own x, if there are any */
-    Vec last_x, last_gradient;   /* when L is estimated */
-    bool gradient_is_current;
-
-    bool has_start, started;
-    bool x_is_reported;  /* progress.objective is that of x, which is feasible */
-    bool row_is_current; /* and the report callback has seen it */
-    PdmccStop stop;
-    Progress progress;
-    double clock_origin; /* MPI_Wtime() less progress.seconds, during a solve */
-
-    Vec x_reference, y_reference;
-    double reference_value, reference_scale; /* F + E there, and the gap at the paper's start */
-
+    Stepper stepper;
+    Epoch epoch;
+    Stopping stopping;
     Corrector corrector;
-    int levels;
-    double unseen_objective; /* the part of the finer objective that this problem lacks */
-    bool is_start;           /* it solves a coarse problem, to start a finer one */
+    GaussNewton newton;
+    Monitor monitor;
+    Reference reference;
+
+    bool has_start, has_begun;
+    int levels; /* the most that any part has used */
 };
 
 typedef PdmccSolver Solver;
 
-/* The diagonal majorant that stands for L in the step condition, or NULL. */
-static inline Vec curvature_field(const Solver *solver) {
-    return solver->split ? solver->splitting.curvature : solver->structure.curvature;
-}
+/* start.c: iterates until a stop, from a first iterate that it finds if need be. */
+int solver_run(Solver *solver);
 
-/* The paper's parameters for this problem. */
-const PaperPreset *preset_of(const Solver *solver);
-
-/* solver.c */
+/* setup.c. A new solver has its plan, and the problem's own first image. */
 int solver_create(const PdmccProblem *problem, const PdmccSettings *settings, Solver **solver);
-PdmccInfo solver_info(const Solver *solver);
+void solver_destroy(Solver *solver);
+/* Makes the plan anew, for a new solve from the present iterate. */
+int solver_reset(Solver *solver);
+/* Allocates the parts. That waits for the coarse start, which needs as much memory. */
+int solver_equip(Solver *solver);
+Inventory solver_inventory(Solver *solver);
+/* The problem's own first image, or zero if `from_zero` and the problem allows it. */
+int plain_start(const Iterate *iterate, bool from_zero, Vec x);
 
-/* Whether `auto` does without corrections, though it takes forward steps. Not collective. */
-bool relaxes_instead(const PdmccSettings *settings, bool has_target);
-/* The solver as the corrections see it. Not collective. */
-Iterate iterate_of(const Solver *solver);
+/* gauss_newton.c */
+void gauss_newton_list(GaussNewton *newton, Inventory *inventory);
+int gauss_newton_begin(Solver *solver);
+int gauss_newton_run(Solver *solver);
 
 /* loop.c */
-int solver_run(Solver *solver);
-/* x has changed by other means than a step. */
-int begin_splitting(Solver *solver, bool fresh);
+int loop_begin(Solver *solver);
+/* Iterates until a stop, or else up to iteration `last`, whose step is not relaxed. */
+int loop_run(Solver *solver, double last);
 
-/* start.c: the first iterate, from coarser levels if the problem has them. */
-int find_start(Solver *solver);
-int paper_start(Solver *solver, Vec x);
-
-/* step.c */
-int take_step(Solver *solver, double relaxation);
-int update_gradient(Solver *solver);
-/* The plain forward step from the present iterate and gradient. */
-Sweep fine_sweep(const Solver *solver);
-/* out = ∇E(x) + K*y, with the splitting's pull for ∇E. */
-int primal_residual(Solver *solver, Vec out);
-/* The work of one ∇E, in plain iterations. */
-double gradient_work(const Solver *solver);
-
-/* sliding.c: takes the substeps of a sweep, and leaves their mean in solver->work. */
-int slide(Solver *solver, Sweep sweep);
-
-/* step_lengths.c */
-int choose_first_steps(Solver *solver);
-int rebalance_steps(Solver *solver, const Assessment *assessment);
-/* τ, and its field, from σ and L. */
-int fill_step_condition(Solver *solver);
-
-/* lipschitz.c */
-int estimate_lipschitz(Solver *solver);
-int watch_lipschitz(Solver *solver);
-
-/* optimality.c */
-int add_regularisers(Solver *solver, Vec x, double *objective);
-int objective_at(Solver *solver, Vec x, double *objective);
-/* Sets progress.objective, and ∇E with it if the first step needs that. */
-int first_objective(Solver *solver);
-int assess(Solver *solver, Assessment *assessment);
-int update_distance(Solver *solver, const Assessment *assessment);
-int measure_relative_gap(Solver *solver, Vec x);
+/* monitor.c */
+PdmccInfo solver_info(const Solver *solver);
+/* The present image within the bounds, which may be in the scratch. */
+int solver_image(Solver *solver, Vec *image);
+void monitor_open(Solver *solver);
+/* Sets monitor.stop, or takes a checkpoint, on what any one rank sees. */
+int monitor_limits(Solver *solver);
+/* x has been measured: reports it, and stops if it is good enough. */
+int monitor_report(Solver *solver);
+/* Measures and reports the last iterate, unless that has been done. */
+int monitor_close(Solver *solver);
+/* Goes back to the epoch's first iterate, and returns the error that this one is not finite. */
+int roll_back(Solver *solver);
 
 #endif

@@ -1,144 +1,111 @@
-/* The first iterate: the solution of the same problem one level coarser, found the same way. */
+/* A whole solve. Its first iterate is the solution of the same problem one level coarser, which is
+ * found in the same way. */
+#include "base/tune.h"
 #include "decomp/field.h"
 #include "solver/solver.h"
 
 #include <math.h>
 
-enum { ROUGH_ITERATIONS = 60 };
-static const double ROUGH_TOLERANCE = 1e-3;
-static const double LEAST_REACH = 0.7; /* of the smoothing, in pixels, for a coarse start to pay */
+/* What the fine level gains most from is the coarse dual, which is the last thing to converge. So
+ * under diagonal steps a coarse level is solved to the tolerance. The other metrics remove the slow
+ * modes themselves, and a rough start will do. */
+#define ROUGH_TOLERANCE TUNE("RTOL", 1e-3)
+#define ROUGH_CYCLES TUNE("RITS", 25)
+enum { ROUGH_EXACT_STEPS = 60 };
 
-static int plain_start(Solver *solver, bool from_problem, Vec x) {
-    const PdmccProblem *problem = &solver->problem;
-    TRY(VecSet(x, 0));
-    if (from_problem && solver->structure.start != NULL)
-        TRY(solver->structure.start(problem->context, x));
-    return clamp_field(x, problem->lower, problem->upper, x);
-}
-
-int paper_start(Solver *solver, Vec x) {
-    return plain_start(solver, solver->structure.start_is_required, x);
-}
-
-static bool wants_coarse_start(const Solver *solver) {
-    const PdmccSettings *settings = &solver->settings;
-    const bool is_large = solver->space->total_nodes >= FEWEST_START_NODES ||
-                          solver->splitting.renew != NULL || settings->levels > 1;
-    return solver->structure.coarsen != NULL && settings->method != PDMCC_PDPS &&
-           !settings->no_coarse_start && settings->levels != 1 && is_large;
-}
-
-/* Denoising smooths over about α / (weight · the target's mean slope) pixels. */
-static int smooths_locally(Solver *solver, bool *is_local) {
-    const Structure *structure = &solver->structure;
-    const double alpha = solver->problem.alpha;
-    double penalty = 0;
-    if (structure->target != NULL && !solver->is_start && solver->settings.levels == 0) {
-        TRY(add_regularisers(solver, structure->target, &penalty));
-        solver->progress.work += 1;
-    }
-    *is_local = alpha * alpha * (double)solver->space->total_nodes <
-                LEAST_REACH * structure->target_weight * penalty;
-    return 0;
-}
-
-/* What the fine level gains most from is the coarse dual, which is the last thing to converge. */
 static PdmccSettings coarse_settings(const Solver *solver) {
+    const Metric metric = solver->plan.step.metric;
     PdmccSettings settings = solver->settings;
     settings.levels -= settings.levels > 0;
     settings.tolerance = fmin(settings.tolerance > 0 ? settings.tolerance : 1e-4, ROUGH_TOLERANCE);
     settings.max_iterations = pdmcc_default_settings().max_iterations;
-    if (solver->split) /* its own metric removes the slow modes, so a rough start will do */
+    if (metric != METRIC_DIAGONAL)
         settings.tolerance = ROUGH_TOLERANCE;
-    if (solver->split && solver->splitting.renew == NULL)
-        settings.max_iterations = ROUGH_ITERATIONS;
+    if (metric != METRIC_DIAGONAL && !solver->plan.linearises)
+        settings.max_iterations = metric == METRIC_EXACT ? ROUGH_EXACT_STEPS : ROUGH_CYCLES;
     settings.tau = settings.sigma = settings.gap_target = 0;
     settings.report_period = 0;
     settings.report = settings.checkpoint = NULL;
     return settings;
 }
 
-static int prolong_image(Solver *solver, Transfer *transfer, const Solver *coarse) {
-    TRY(transfer->ops->prolong(transfer, FIELD_PRIMAL, coarse->x, solver->x));
-    return clamp_field(solver->x, solver->problem.lower, solver->problem.upper, solver->x);
+static int prolong_image(Iterate *fine, Transfer *transfer, const Iterate *coarse) {
+    TRY(transfer->ops->prolong(transfer, FIELD_PRIMAL, coarse->x, fine->x));
+    return clamp_field(fine->x, fine->problem.lower, fine->problem.upper, fine->x);
 }
 
 /* The coarse objective lacks what its level cannot represent, noise above all. Its error matters
  * only beside the whole, so the rest is measured once, at the coarse level's own start. */
-static int share_scale(Solver *solver, Transfer *transfer, Solver *coarse) {
+static int share_scale(Iterate *fine, Transfer *transfer, Solver *coarse) {
     const int64_t limit = coarse->settings.max_iterations;
     double whole;
     coarse->settings.max_iterations = 0;
     TRY(solver_run(coarse));
     coarse->settings.max_iterations = limit;
-    TRY(prolong_image(solver, transfer, coarse));
-    TRY(objective_at(solver, solver->x, &whole));
-    solver->progress.work += gradient_work(solver);
-    coarse->unseen_objective = fmax(whole - coarse->progress.objective, 0);
+    TRY(prolong_image(fine, transfer, &coarse->iterate));
+    TRY(objective_at(fine, fine->x, &whole));
+    count_work(fine, 0, 1);
+    coarse->stopping.unseen_objective = fmax(whole - coarse->stopping.objective, 0);
     return 0;
 }
 
 static int take_coarse_solution(Solver *solver, Transfer *transfer, Solver *coarse) {
-    const double share = (double)coarse->space->total_nodes / (double)solver->space->total_nodes;
-    coarse->is_start = true;
-    if (solver->splitting.renew == NULL)
-        TRY(share_scale(solver, transfer, coarse));
+    Iterate *fine = &solver->iterate;
+    coarse->stopping.is_lenient = solver->plan.step.metric == METRIC_DIAGONAL;
+    if (!solver->plan.linearises &&
+        (solver->plan.step.metric != METRIC_MULTIGRID || TUNE("UNSEEN", 0) > 0))
+        TRY(share_scale(fine, transfer, coarse));
     TRY(solver_run(coarse));
-    TRY(prolong_image(solver, transfer, coarse));
-    TRY(transfer->ops->prolong(transfer, FIELD_DUAL, coarse->y, solver->y));
-    TRY(project_balls(solver->space, solver->problem.alpha, solver->y));
-    solver->progress.work += share * coarse->progress.work;
+    TRY(prolong_image(fine, transfer, &coarse->iterate));
+    TRY(transfer->ops->prolong(transfer, FIELD_DUAL, coarse->iterate.y, fine->y));
+    fine->work += coarse->iterate.work / transfer_volume(transfer);
     solver->levels = PetscMax(solver->levels, coarse->levels + 1);
-    solver->has_start = true;
-    return 0;
+    return project_balls(fine->space, fine->problem.alpha, fine->y);
 }
 
 static int start_from_coarse(Solver *solver) {
+    const PdmccProblem *fine = &solver->iterate.problem;
+    const PdmccSettings settings = coarse_settings(solver);
+    PdmccProblem problem = {
+        .alpha = fine->alpha, .bounded = fine->bounded, .lower = fine->lower, .upper = fine->upper};
     Transfer *transfer = NULL;
     Solver *coarse = NULL;
-    PdmccProblem problem = {.alpha = solver->problem.alpha,
-                            .bounded = solver->problem.bounded,
-                            .lower = solver->problem.lower,
-                            .upper = solver->problem.upper};
-    const PdmccSettings settings = coarse_settings(solver);
-    int status = solver->space->ops->coarsen(solver->space, STENCIL_STAGGERED, &transfer);
+    int status = fine->space->ops->coarsen(fine->space, STENCIL_STAGGERED, &transfer);
     if (status == 0 && transfer != NULL) {
         problem.space = transfer->coarse;
-        status = solver->structure.coarsen(solver->problem.context, transfer, &problem);
+        status = fine->structure->coarsen(fine->context, transfer, &problem);
     }
     if (status == 0 && problem.smooth != NULL) {
         status = solver_create(&problem, &settings, &coarse);
         if (status == 0)
             status = take_coarse_solution(solver, transfer, coarse);
     }
-    pdmcc_destroy(coarse);
-    if (problem.context != NULL && solver->structure.destroy_coarse != NULL)
-        solver->structure.destroy_coarse(problem.context);
+    solver_destroy(coarse);
+    if (problem.context != NULL)
+        fine->structure->destroy_coarse(problem.context);
     if (transfer != NULL)
         transfer->ops->destroy(transfer);
-    return status;
-}
-
-/* The anchor is not needed yet, and the coarse levels take about as much memory. */
-static int start_in_place_of_anchor(Solver *solver) {
-    const FieldPlan anchor[] = {
-        {&solver->x_anchor, FIELD_PRIMAL, true}, {&solver->y_anchor, FIELD_DUAL, true}, {0}};
-    destroy_fields((Vec *[]){&solver->x_anchor, &solver->y_anchor, NULL});
-    const int status = start_from_coarse(solver);
     return_freed_memory();
-    TRY(create_planned_fields(solver->space, anchor));
     return status;
 }
 
-int find_start(Solver *solver) {
-    if (solver->has_start)
-        return 0;
-    if (solver->settings.paper_preset)
-        return paper_start(solver, solver->x);
-    bool is_local = true;
-    if (wants_coarse_start(solver))
-        TRY(smooths_locally(solver, &is_local));
-    if (!is_local)
-        TRY(start_in_place_of_anchor(solver));
-    return solver->has_start ? 0 : plain_start(solver, true, solver->x);
+static int begin(Solver *solver) {
+    if (!solver->has_start && solver->plan.start == START_ZERO)
+        TRY(plain_start(&solver->iterate, true, solver->iterate.x));
+    if (!solver->has_start && solver->plan.start == START_COARSE)
+        TRY(start_from_coarse(solver));
+    TRY(solver_equip(solver));
+    TRY(loop_begin(solver));
+    if (solver->plan.linearises)
+        TRY(gauss_newton_begin(solver));
+    solver->has_begun = true;
+    return monitor_report(solver);
+}
+
+int solver_run(Solver *solver) {
+    monitor_open(solver);
+    if (!solver->has_begun)
+        TRY(begin(solver));
+    TRY(solver->plan.linearises ? gauss_newton_run(solver) : loop_run(solver, INFINITY));
+    return monitor_close(solver);
 }

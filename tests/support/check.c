@@ -68,6 +68,6 @@ int run_cases(int argc, char **argv, const Case *cases) {
         (void)PetscPrintf(PETSC_COMM_WORLD, "%s %s\n", failures > before ? "FAILED" : "ok",
                           test->name);
     }
-    error_release_petsc();
+    error_release_petsc(0);
     return PetscFinalize() != 0 || failures > 0;
 }

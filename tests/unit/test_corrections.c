@@ -33,7 +33,7 @@ static int take_plain_steps(Iterate *iterate, int count) {
 }
 
 static int run_trial(const GridSpec *spec, const PdmccSettings *settings, Claim claim) {
-    static const Structure structure = {.gradient_cost = 1};
+    static const DataTerm structure = {.gradient_cost = 1};
     static const PaperPreset preset = {
         .coarse_steps = {4, 3}, .coarse_tau = {0.05, 0.05}, .coarse_sigma = {0.8, 0.7}};
     const bool bounded = spec->components == 1;

@@ -2,9 +2,19 @@
 #include "base/random.h"
 #include "decomp/mesh/system.h"
 #include "support/check.h"
+#include "terms/total_variation/total_variation.h"
 
 #include <math.h>
 #include <stdlib.h>
+
+static int total_variation(Mesh *mesh, Vec x, double *variation) {
+    Vec slopes;
+    Variation sums;
+    TRY(space_create_field(&mesh->space, FIELD_DUAL, &slopes));
+    TRY(measure_variation(&mesh->space, x, slopes, slopes, &sums));
+    *variation = sums.variation;
+    return VecDestroy(&slopes);
+}
 
 static const Disc DISC = {.radius = 2, .electrodes = 8, .width = 0.6, .first_angle = 90};
 
@@ -87,7 +97,7 @@ static int gradient_is_exact_for_planes(void) {
     TRY(create_disc(PETSC_COMM_WORLD, 1, &mesh));
     TRY(plane_field(mesh, 3, -4, &x));
     TRY(space_create_field(&mesh->space, FIELD_DUAL, &y));
-    TRY(mesh_total_variation(mesh, x, &variation));
+    TRY(total_variation(mesh, x, &variation));
     TRY(apply_gradient(mesh, x, y));
     TRY(VecSum(y, &sum));
     CHECK_NEAR(mesh->volume, 4 * M_PI, 0.05);
@@ -171,8 +181,8 @@ static int check_levels(Mesh *mesh) {
     TRY(move_down(&moves[1], fine[1], coarse[1]));
     TRY(VecAXPY(direct, -1, coarse[1]));
     TRY(VecNorm(direct, NORM_INFINITY, &error));
-    TRY(mesh_total_variation(mesh, fine[0], &variation[0]));
-    TRY(mesh_total_variation(mesh->coarser, coarse[0], &variation[1]));
+    TRY(total_variation(mesh, fine[0], &variation[0]));
+    TRY(total_variation(mesh->coarser, coarse[0], &variation[1]));
     CHECK_NEAR(error, 0, 1e-13);
     CHECK_NEAR(variation[0], variation[1], 1e-12 * variation[1]);
     for (int k = 0; k < 2; k++) {

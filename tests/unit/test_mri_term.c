@@ -99,7 +99,6 @@ static int coarse_levels_show_the_same_image(void) {
         double size;
         TRY(load_simulation("91x86", coils == 1 ? "1" : "2", &instance));
         const PdmccProblem *fine = &instance.problem;
-        instance.set_alpha(fine->context, 100);
         TRY(fine->space->ops->coarsen(fine->space, STENCIL_STAGGERED, &transfer));
         PdmccProblem coarse = {.space = transfer->coarse, .alpha = 100};
         TRY(fine->structure->coarsen(fine->context, transfer, &coarse));

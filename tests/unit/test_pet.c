@@ -1,6 +1,6 @@
 /* PET: the projector against closed forms and its adjoint, and the Poisson term's derivatives. */
-#include "problems/pet/poisson.h"
 #include "problems/pet/simulate.h"
+#include "problems/pet/term.h"
 #include "support/check.h"
 #include "support/grids.h"
 
@@ -15,7 +15,7 @@ typedef struct {
 typedef struct {
     Geometry geometry;
     Grid *grid;
-    Poisson term;
+    PetTerm term;
     Vec image;
 } Bench;
 
@@ -33,12 +33,12 @@ static int set_up(const Layout *layout, Bench *bench) {
                                 layout->ring_radius));
     const GridSpec spec = pet_geometry_grid(geometry, ranks);
     TRY(grid_create(PETSC_COMM_WORLD, &spec, &bench->grid));
-    TRY(pet_poisson_create(bench->grid, &geometry->scanner, &geometry->slice, &bench->term));
+    TRY(pet_scan_create(bench->grid, &geometry->scanner, &geometry->slice, &bench->term.scan));
     return create_random_field(bench->grid, FIELD_PRIMAL, 1, &bench->image);
 }
 
 static int tear_down(Bench *bench) {
-    pet_poisson_release(&bench->term);
+    pet_scan_release(&bench->term.scan);
     grid_destroy(bench->grid);
     pet_geometry_release(&bench->geometry);
     return VecDestroy(&bench->image);
@@ -241,9 +241,12 @@ static int set_up_problem(Bench *bench, PdmccProblem *problem) {
         scan->factors[i] = (double)(i % 7) / 5;
         scan->background[i] = (double)(i % 3) / 2;
     }
-    TRY(pet_scan_prepare(scan, bench->term.splitting.curvature));
-    *problem = (PdmccProblem){.alpha = 1};
-    pet_poisson_pose(&bench->term, problem);
+    Vec scratch;
+    TRY(VecDuplicate(bench->image, &scratch));
+    TRY(pet_scan_prepare(scan, scratch));
+    TRY(VecDestroy(&scratch));
+    *problem = (PdmccProblem){.space = &bench->grid->space, .alpha = 1};
+    pet_term_pose(&bench->term, problem);
     TRY(VecAbs(bench->image));
     return VecShift(bench->image, 0.1);
 }
@@ -269,29 +272,6 @@ static int the_gradient_matches_finite_differences(void) {
     return tear_down(&bench);
 }
 
-/* The step condition: the power method on D⁻¹B*SB must end at 1 and not above. */
-static int the_curvature_is_a_tight_majorant(void) {
-    Bench bench;
-    PdmccProblem problem;
-    double sigma = 0, growth = 0;
-    TRY(set_up_problem(&bench, &problem));
-    Poisson *term = &bench.term;
-    Scan *scan = &term->scan;
-    TRY(term->splitting.begin(term, bench.image, true));
-    TRY(pet_poisson_retune(term, &(Epoch){.x = bench.image}, &sigma));
-    TRY(VecSet(bench.image, 1));
-    for (int step = 0; step < 100; step++) {
-        TRY(pet_scan_emissions(scan, bench.image, scan->work));
-        for (int64_t i = 0; i < scan->bins; i++)
-            scan->work[i] *= term->steps[i] * scan->factors[i];
-        TRY(pet_backproject_field(scan->projector, scan->work, bench.image));
-        TRY(VecPointwiseDivide(bench.image, bench.image, term->splitting.curvature));
-        TRY(VecNormalize(bench.image, &growth));
-    }
-    CHECK_NEAR(growth, 1, 1e-9);
-    return tear_down(&bench);
-}
-
 /* Pearson's statistic against the exact probabilities, within five of its deviations. */
 static int simulated_counts_are_poisson(void) {
     enum { DRAWS = 40000, MOST = 600 };
@@ -311,12 +291,9 @@ static int simulated_counts_are_poisson(void) {
 }
 
 int main(int argc, char **argv) {
-    const Case cases[] = {CASE(projections_of_ellipses_converge),
-                          CASE(the_adjoint_is_exact),
-                          CASE(boxes_add_up_to_the_whole),
-                          CASE(the_gradient_matches_finite_differences),
-                          CASE(the_curvature_is_a_tight_majorant),
-                          CASE(simulated_counts_are_poisson),
-                          {0}};
+    const Case cases[] = {
+        CASE(projections_of_ellipses_converge), CASE(the_adjoint_is_exact),
+        CASE(boxes_add_up_to_the_whole),        CASE(the_gradient_matches_finite_differences),
+        CASE(simulated_counts_are_poisson),     {0}};
     return run_cases(argc, argv, cases);
 }

@@ -56,11 +56,15 @@ static int bounds_a_proximal_map_and_an_unknown_lipschitz_constant_agree(void) {
 }
 
 static int copy_state(PdmccSolver *from, PdmccSolver *to) {
-    const SolverState source = solver_state(from), target = solver_state(to);
-    for (int i = 0; i < source.field_count; i++)
-        TRY(VecCopy(source.fields[i].values, target.fields[i].values));
-    for (int i = 0; i < source.scalar_count; i++)
-        *target.scalars[i].value = *source.scalars[i].value;
+    Inventory source, target;
+    TRY(solver_state(from, &source));
+    TRY(solver_state(to, &target));
+    for (int i = 0; i < source.count; i++) {
+        if (source.item[i].name != NULL && source.item[i].field != NULL)
+            TRY(VecCopy(*source.item[i].field, *target.item[i].field));
+        if (source.item[i].number != NULL)
+            *target.item[i].number = *source.item[i].number;
+    }
     return solver_restored(to);
 }
 

@@ -139,21 +139,13 @@ static int solve_present_alpha(Run *run) {
     return STOPPED_EARLY;
 }
 
-static void tell_alpha(Run *run) {
-    Instance *instance = &run->instance;
-    const double alpha = run->alphas[run->alpha_index];
-    if (instance->problem.alpha != alpha && instance->set_alpha != NULL)
-        instance->set_alpha(instance->problem.context, alpha);
-    instance->problem.alpha = alpha;
-}
-
 static int solve_each_alpha(Run *run, bool first_is_done) {
     const double seconds = option_real(run->options, "max-time");
     run->deadline = seconds > 0 ? MPI_Wtime() + seconds : INFINITY;
     if (!first_is_done)
         TRY(solve_present_alpha(run));
     while (++run->alpha_index < run->alpha_count) {
-        tell_alpha(run);
+        run->instance.problem.alpha = run->alphas[run->alpha_index];
         TRY(pdmcc_set_alpha(run->solver, run->alphas[run->alpha_index]));
         run->history.count = 0;
         TRY(solve_present_alpha(run));
@@ -179,7 +171,7 @@ static int create_solver(Run *run) {
     run->settings.interrupted = must_pause;
     run->settings.report = take_report;
     run->settings.checkpoint = run->settings.checkpoint_seconds > 0 ? take_checkpoint : NULL;
-    tell_alpha(run);
+    run->instance.problem.alpha = run->alphas[run->alpha_index];
     TRY(pdmcc_create(&run->instance.problem, &run->settings, &run->solver));
     if (option_given(run->options, "reference-solution"))
         TRY(result_compare_with(run, option_text(run->options, "reference-solution")));

@@ -99,7 +99,7 @@ int shut_down(int status) {
     if (error != 0 && rank == 0)
         print_error(error);
     if (PetscInitializeCalled) {
-        error_release_petsc();
+        error_release_petsc(0);
         (void)PetscFinalize();
     }
     free(petsc_arguments);

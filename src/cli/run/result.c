@@ -9,8 +9,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#define SCALARS "/state/scalars"
-
 enum { NAME_BYTES = 128 };
 
 const char *stop_name(PdmccStop stop) {
@@ -51,15 +49,37 @@ static int write_outcome(Store *store, const Run *run) {
     return store_set_integer(store, "/", "levels_used", info->levels);
 }
 
+/* Reading passes over what the file lacks. */
+static int move_item(Store *store, const Instance *instance, const Item *item, bool writing) {
+    char name[NAME_BYTES];
+    StoreBlock block;
+    snprintf(name, sizeof name, "/state/%s", item->number != NULL ? item->group : item->name);
+    if (item->number != NULL && writing)
+        return store_set_number(store, name, item->name, *item->number);
+    if (item->number != NULL)
+        store_get_number(store, name, item->name, item->number);
+    if (item->number != NULL || (!writing && !store_has(store, name)))
+        return 0;
+    if (item->field != NULL)
+        return (writing ? write_field : read_field)(instance, store, name, item->kind,
+                                                    *item->field);
+    TRY(instance->sample_block(instance->problem.context, &block));
+    return writing ? store_write(store, name, &block, *item->samples)
+                   : store_read(store, name, &block, *item->samples);
+}
+
+static int move_state(Store *store, const Run *run, bool writing) {
+    Inventory state;
+    TRY(solver_state(run->solver, &state));
+    for (int i = 0; i < state.count; i++)
+        if (state.item[i].name != NULL)
+            TRY(move_item(store, &run->instance, &state.item[i], writing));
+    return 0;
+}
+
 static int write_state(Store *store, const Run *run, bool alone) {
-    const SolverState state = solver_state(run->solver);
     char text[NAME_BYTES];
-    for (int i = 0; i < state.field_count; i++) {
-        snprintf(text, sizeof text, "/state/%s", state.fields[i].name);
-        TRY(write_field(&run->instance, store, text, state.fields[i].kind, state.fields[i].values));
-    }
-    for (int i = 0; i < state.scalar_count; i++)
-        TRY(store_set_number(store, SCALARS, state.scalars[i].name, *state.scalars[i].value));
+    TRY(move_state(store, run, true));
     if (alone) {
         snprintf(text, sizeof text, "%.17g", run->alphas[run->alpha_index]);
         TRY(store_set_text(store, "/state/options", "alpha", text));
@@ -114,18 +134,9 @@ int result_read_alpha(Store *store, const char *path, Run *run) {
 }
 
 int result_read_state(Store *store, Run *run) {
-    const Instance *instance = &run->instance;
-    if (instance->restore != NULL)
-        TRY(instance->restore(instance->problem.context, store));
-    const SolverState state = solver_state(run->solver);
-    for (int i = 0; i < state.field_count; i++) {
-        char name[NAME_BYTES];
-        snprintf(name, sizeof name, "/state/%s", state.fields[i].name);
-        if (i < 2 || store_has(store, name)) /* x and y are in every version */
-            TRY(read_field(instance, store, name, state.fields[i].kind, state.fields[i].values));
-    }
-    for (int i = 0; i < state.scalar_count; i++)
-        store_get_number(store, SCALARS, state.scalars[i].name, state.scalars[i].value);
+    StoreBlock dual;
+    TRY(store_describe(store, "/state/y", &dual)); /* it is in every version */
+    TRY(move_state(store, run, false));
     TRY(solver_restored(run->solver));
     return history_read(store, &run->history);
 }

@@ -22,10 +22,10 @@ typedef struct {
     int levels;
     double nodes; /* on that rank */
     double solver_bytes, buffer_bytes;
-} Plan;
+} Sizing;
 
-static double plan_bytes(const Plan *plan) {
-    return plan->outline.rank_bytes + plan->solver_bytes + plan->buffer_bytes;
+static double total_bytes(const Sizing *sizing) {
+    return sizing->outline.rank_bytes + sizing->solver_bytes + sizing->buffer_bytes;
 }
 
 static const char *bytes_text(double bytes, char text[TEXT_BYTES]) {
@@ -67,15 +67,15 @@ static Layout layout_of(const Partition *partition) {
     return layout;
 }
 
-static int measure_grid(const char *operand, int ranks, Plan *plan, SolverShape *shape) {
-    const GridSpec *grid = &plan->outline.grid;
+static int measure_grid(const char *operand, int ranks, Sizing *sizing, Traits *shape) {
+    const GridSpec *grid = &sizing->outline.grid;
     if (grid_check_size(grid) != 0)
         return BAD_INPUT("%s: %s", operand, pdmcc_error_message());
     Partition partition = {0};
     const int status = partition_create(grid, ranks, &partition);
     if (status == 0) {
         const Layout layout = layout_of(&partition);
-        plan->nodes = (double)box_volume(&layout.largest);
+        sizing->nodes = (double)box_volume(&layout.largest);
     }
     partition_destroy(&partition);
     shape->dimension = grid->dimension;
@@ -84,27 +84,28 @@ static int measure_grid(const char *operand, int ranks, Plan *plan, SolverShape 
     return status;
 }
 
-static int make_plan(MPI_Comm comm, const Modality *modality, const Options *options,
-                     const PdmccSettings *settings, int ranks, Plan *plan) {
-    *plan = (Plan){0};
-    const Outline *outline = &plan->outline;
-    TRY(modality->outline(comm, options, ranks, &plan->outline));
-    SolverShape shape = {.dimension = 2,
-                         .components = 1,
-                         .total_nodes = outline->total_nodes,
-                         .has_target = outline->has_target,
-                         .has_splitting = outline->has_splitting};
-    plan->nodes = outline->total_nodes / ranks;
-    if (outline->grid.dimension > 0)
-        TRY(measure_grid(options_operand(options), ranks, plan, &shape));
+static int size_job(MPI_Comm comm, const Modality *modality, const Options *options,
+                    const PdmccSettings *settings, int ranks, Sizing *sizing) {
+    *sizing = (Sizing){0};
+    const Outline *outline = &sizing->outline;
+    TRY(modality->outline(comm, options, ranks, &sizing->outline));
+    Traits shape = outline->traits;
+    shape.is_grid = outline->grid.dimension > 0;
+    shape.dimension = 2;
+    shape.components = 1;
+    shape.total_nodes = outline->total_nodes;
+    sizing->nodes = outline->total_nodes / ranks;
+    if (shape.is_grid)
+        TRY(measure_grid(options_operand(options), ranks, sizing, &shape));
     const SolverFootprint footprint = solver_footprint(&shape, settings);
-    const double field_bytes = plan->nodes * shape.components * sizeof(double);
+    const double field_bytes = sizing->nodes * shape.components * sizeof(double);
     int more_fields = option_given(options, "init") ? shape.dimension : 0;
     if (option_given(options, "reference-solution"))
         more_fields += 1 + shape.dimension;
-    plan->levels = footprint.levels;
-    plan->solver_bytes = plan->nodes * footprint.bytes_per_node + more_fields * field_bytes;
-    plan->buffer_bytes = LIBRARY_BYTES + (ranks > 1 ? fmin(MPI_IO_BYTES, ranks * field_bytes) : 0);
+    sizing->levels = footprint.levels;
+    sizing->solver_bytes = sizing->nodes * footprint.bytes_per_node + more_fields * field_bytes;
+    sizing->buffer_bytes =
+        LIBRARY_BYTES + (ranks > 1 ? fmin(MPI_IO_BYTES, ranks * field_bytes) : 0);
     return 0;
 }
 
@@ -117,17 +118,18 @@ static void print_level(MPI_Comm comm, int level, const GridSpec *grid,
              lengths_text(grid, layout.largest.count, box));
 }
 
-static int print_levels(MPI_Comm comm, const Plan *plan, int ranks) {
-    GridSpec grid = plan->outline.grid;
+static int print_levels(MPI_Comm comm, const Sizing *sizing, int ranks) {
+    GridSpec grid = sizing->outline.grid;
     if (grid.dimension == 0) {
         log_note(comm, "a mesh of about %.0f nodes, %.0f a rank, on %d level%s",
-                 plan->outline.total_nodes, plan->nodes, plan->levels, plan->levels > 1 ? "s" : "");
+                 sizing->outline.total_nodes, sizing->nodes, sizing->levels,
+                 sizing->levels > 1 ? "s" : "");
         return 0;
     }
     log_note(comm, "%5s %20s %14s %20s", "level", "grid", "ranks", "largest part");
     Partition partition = {0};
     int status = partition_create(&grid, ranks, &partition);
-    for (int level = 0; level < plan->levels && status == 0; level++) {
+    for (int level = 0; level < sizing->levels && status == 0; level++) {
         print_level(comm, level, &grid, &partition);
         for (int a = 0; a < AXES; a++)
             grid.size[a] = (grid.size[a] + 1) / 2;
@@ -147,18 +149,18 @@ int print_dry_run(MPI_Comm comm, const Modality *modality, const Options *option
         return BAD_INPUT("--ranks must be at most %d", MOST_RANKS);
     if (option_given(options, "ranks"))
         ranks = (int)option_integer(options, "ranks");
-    Plan plan;
-    TRY(make_plan(comm, modality, options, settings, ranks, &plan));
+    Sizing sizing;
+    TRY(size_job(comm, modality, options, settings, ranks, &sizing));
     log_set_quiet(false);
     log_note(comm, "%s %s on %d rank%s\n", modality->name, options_operand(options), ranks,
              ranks > 1 ? "s" : "");
-    TRY(print_levels(comm, &plan, ranks));
-    const double program = resident_bytes(), total = program + plan_bytes(&plan);
+    TRY(print_levels(comm, &sizing, ranks));
+    const double program = resident_bytes(), total = program + total_bytes(&sizing);
     char text[4][TEXT_BYTES];
     log_note(comm, "\nmemory per rank: %s (problem %s, solver %s, program and buffers %s)",
-             bytes_text(total, text[0]), bytes_text(plan.outline.rank_bytes, text[1]),
-             bytes_text(plan.solver_bytes, text[2]),
-             bytes_text(program + plan.buffer_bytes, text[3]));
+             bytes_text(total, text[0]), bytes_text(sizing.outline.rank_bytes, text[1]),
+             bytes_text(sizing.solver_bytes, text[2]),
+             bytes_text(program + sizing.buffer_bytes, text[3]));
     const Room room = node_room();
     log_note(comm, "memory in all:   %s; on this node %s %s", bytes_text(total * ranks, text[0]),
              bytes_text(room.bytes, text[1]), room.source);
@@ -183,10 +185,10 @@ int refuse_what_cannot_fit(MPI_Comm comm, const Modality *modality, const Option
     TRY(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
     TRY(MPI_Comm_size(node, &ranks_here));
     TRY(MPI_Comm_free(&node));
-    Plan plan;
-    TRY(make_plan(comm, modality, options, settings, ranks, &plan));
-    int status = check_room(options, ranks_here * plan_bytes(&plan), "a node", node_room());
+    Sizing sizing;
+    TRY(size_job(comm, modality, options, settings, ranks, &sizing));
+    int status = check_room(options, ranks_here * total_bytes(&sizing), "a node", node_room());
     if (status == 0)
-        status = check_room(options, plan_bytes(&plan), "a rank", process_room());
+        status = check_room(options, total_bytes(&sizing), "a rank", process_room());
     return agree(comm, status);
 }

@@ -21,7 +21,6 @@ static const double LEAST_SHARE = 1e-4, MOST_SHARE = 0.9;
 
 typedef struct {
     PdmccProblem *problem;
-    void (*set_alpha)(void *context, double alpha);
     PdmccSettings settings;
     Noise noise;
     int trials;
@@ -102,8 +101,6 @@ static int find_fixed_point(Search *search) {
         double next = *alpha;
         TRY(apply_rule(search, &next));
         *alpha = next;
-        if (search->set_alpha != NULL)
-            search->set_alpha(search->problem->context, next);
     } while (search->trials < MOST_TRIALS && fmax(*alpha / before, before / *alpha) > SETTLED);
     return 0;
 }
@@ -113,8 +110,7 @@ int refine_default_alpha(Instance *instance, bool (*interrupted)(void *)) {
     const Noise noise = instance->noise;
     if (!(noise.variance > 0 && isfinite(noise.variance)))
         return 0;
-    Search search = {problem, instance->set_alpha, pdmcc_default_settings(), noise,
-                     .deviation = sqrt(noise.variance)};
+    Search search = {problem, pdmcc_default_settings(), noise, .deviation = sqrt(noise.variance)};
     search.settings.tolerance = 0;
     search.settings.max_iterations = search.settings.report_period = TRIAL_ITERATIONS;
     search.settings.no_coarse_start = true;

@@ -2,7 +2,7 @@
  */
 #include "base/random.h"
 #include "problems/alpha/alpha.h"
-#include "solver/structure.h"
+#include "terms/data_term.h"
 
 #include <math.h>
 

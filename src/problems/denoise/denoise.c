@@ -66,7 +66,7 @@ static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *ou
     const int64_t *size = outline->grid.size;
     outline->rank_bytes = (double)size[AXIS_Z] * size[AXIS_Y] * size[AXIS_X] / ranks *
                           outline->grid.components * sizeof(double);
-    outline->has_target = true;
+    outline->traits = (Traits){.knows_lipschitz = true, .has_target = true, .has_coarser = true};
     return status;
 }
 

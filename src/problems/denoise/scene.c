@@ -59,16 +59,5 @@ int draw_scene(const Grid *grid, Vec image) {
 }
 
 int add_image_noise(const Grid *grid, uint64_t seed, double deviation, Vec image) {
-    const int64_t *start = grid->box.start, *count = grid->box.count, *size = grid->spec.size;
-    double *values;
-    TRY(VecGetArray(image, &values));
-    double *value = values;
-    for (int64_t z = start[AXIS_Z]; z < start[AXIS_Z] + count[AXIS_Z]; z++) {
-        for (int64_t y = start[AXIS_Y]; y < start[AXIS_Y] + count[AXIS_Y]; y++) {
-            const int64_t first = (z * size[AXIS_Y] + y) * size[AXIS_X] + start[AXIS_X];
-            for (int64_t i = first; i < first + count[AXIS_X]; i++)
-                *value++ += deviation * random_normal(seed, NOISE_STREAM, (uint64_t)i);
-        }
-    }
-    return VecRestoreArray(image, &values);
+    return grid_add_noise(grid, seed, NOISE_STREAM, deviation, image);
 }

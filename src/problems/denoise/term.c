@@ -1,32 +1,16 @@
 /* E = ½ weight ‖x − target‖². */
-#include "decomp/field.h"
 #include "problems/denoise/denoise.h"
 
 #include <stdlib.h>
 
 typedef struct {
-    Structure structure;
+    DataTerm data;
     Space *owned_space;
 } Denoising;
 
-static int evaluate(void *context, Vec x, double *value, Vec gradient) {
-    const Structure *term = &((Denoising *)context)->structure;
-    if (value != NULL) {
-        TRY(field_separation(x, term->target, value));
-        *value *= 0.5 * term->target_weight * *value;
-    }
-    if (gradient == NULL)
-        return 0;
-    return VecAXPBYPCZ(gradient, term->target_weight, -term->target_weight, 0, x, term->target);
-}
-
-static int start_at_target(void *context, Vec x) {
-    return VecCopy(((Denoising *)context)->structure.target, x);
-}
-
 /* A coarse node stands for `volume` fine ones, and its target is their mean. */
 static int coarsen(void *context, Transfer *transfer, PdmccProblem *coarse) {
-    const Structure *term = &((Denoising *)context)->structure;
+    const DataTerm *term = context;
     const double volume = transfer_volume(transfer);
     TRY(denoising_create(volume * term->target_weight, coarse));
     TRY(transfer->ops->restrict_sum(transfer, FIELD_PRIMAL, term->target,
@@ -37,16 +21,11 @@ static int coarsen(void *context, Transfer *transfer, PdmccProblem *coarse) {
 int denoising_create(double weight, PdmccProblem *problem) {
     Denoising *denoising;
     ALLOCATE(denoising, 1);
-    denoising->structure = (Structure){.target_weight = weight,
-
-                                       .start = start_at_target,
-                                       .coarsen = coarsen,
-                                       .destroy_coarse = denoising_destroy};
-    problem->context = denoising;
-    problem->structure = &denoising->structure;
-    problem->smooth = evaluate;
+    denoising->data = (DataTerm){
+        .target_weight = weight, .coarsen = coarsen, .destroy_coarse = denoising_destroy};
+    data_term_pose(&denoising->data, problem);
     problem->lipschitz = weight;
-    return space_create_field(problem->space, FIELD_PRIMAL, &denoising->structure.target);
+    return space_create_field(problem->space, FIELD_PRIMAL, &denoising->data.target);
 }
 
 void denoising_adopt_space(PdmccProblem *problem) {
@@ -57,7 +36,7 @@ void denoising_destroy(void *context) {
     Denoising *denoising = context;
     if (denoising == NULL)
         return;
-    (void)VecDestroy(&denoising->structure.target);
+    (void)VecDestroy(&denoising->data.target);
     pdmcc_space_destroy(denoising->owned_space);
     free(denoising);
 }

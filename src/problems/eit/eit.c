@@ -2,7 +2,6 @@
 #include "base/log.h"
 #include "io/store/mesh_field.h"
 #include "problems/eit/calibration.h"
-#include "problems/eit/gauss_newton.h"
 #include "problems/eit/geometry.h"
 #include "problems/eit/metric.h"
 #include "problems/eit/simulate.h"
@@ -99,7 +98,12 @@ static void measure_memory(const Eit *eit, const Options *options, int ranks, Ou
         !option_given(options, "no-splitting") && !option_given(options, "tau"))
         bytes += nodes / ranks * 8 * (pairs + METRIC_BLOCK) +
                  mesh_system_bytes(kind, METRIC_BLOCK, nodes, ranks);
-    *outline = (Outline){.total_nodes = nodes, .rank_bytes = bytes, .has_splitting = true};
+    *outline = (Outline){.total_nodes = nodes,
+                         .rank_bytes = bytes,
+                         .traits = {.bounded = true,
+                                    .has_exact_step = true,
+                                    .has_linearisation = true,
+                                    .has_coarser = true}};
 }
 
 static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *outline) {
@@ -133,17 +137,8 @@ static int save(void *context, Store *store) {
                         eit->term.model.contact));
     TRY(eit_table_write(store, "fit/measurements", data->patterns, data->channels,
                         calibration->values));
-    TRY(eit_table_write(store, "fit/noise", data->patterns, data->channels,
-                        calibration->deviations));
-    return gauss_newton_save(&eit->term, store);
-}
-
-static int restore(void *context, Store *store) {
-    return gauss_newton_restore(context, store);
-}
-
-static void set_alpha(void *context, double alpha) {
-    ((Term *)context)->alpha = alpha;
+    return eit_table_write(store, "fit/noise", data->patterns, data->channels,
+                           calibration->deviations);
 }
 
 static int calibrate_term(const Options *options, Eit *eit) {
@@ -203,8 +198,6 @@ static int load(MPI_Comm comm, const Options *options, Instance *instance) {
                            .write_field = write_field,
                            .read_field = read_field,
                            .save = save,
-                           .restore = restore,
-                           .set_alpha = set_alpha,
                            .destroy = destroy};
     TRY(read_inputs(comm, options, eit));
     TRY(mesh_create(comm, &eit->geometry.base, eit->geometry.refinements, &eit->mesh));

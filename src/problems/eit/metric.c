@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-static int allocate_dense(Metric *metric, PetscInt nodes) {
+static int allocate_dense(EitMetric *metric, PetscInt nodes) {
     const int64_t rank = metric->whitener.rows, pairs = metric->whitener.columns;
     TRY(dense_create(nodes, pairs, &metric->smoothed));
     TRY(dense_create(pairs, pairs, &metric->gram));
@@ -17,7 +17,7 @@ static int allocate_dense(Metric *metric, PetscInt nodes) {
     return 0;
 }
 
-int metric_create(const Term *term, Metric *metric) {
+int eit_metric_create(const Term *term, EitMetric *metric) {
     const Mesh *mesh = term->model.mesh;
     metric->whitener = term->misfit->whitener;
     TRY(agree(mesh->space.comm, allocate_dense(metric, mesh->space.nodes)));
@@ -26,7 +26,7 @@ int metric_create(const Term *term, Metric *metric) {
                               &metric->system);
 }
 
-void metric_destroy(Metric *metric) {
+void eit_metric_destroy(EitMetric *metric) {
     mesh_system_destroy(&metric->system);
     node_rows_destroy(&metric->block);
     free(metric->smoothed.values);
@@ -38,7 +38,7 @@ void metric_destroy(Metric *metric) {
     free(metric->weights);
 }
 
-static int factor_sparse(Metric *metric, Vec diagonal) {
+static int factor_sparse(EitMetric *metric, Vec diagonal) {
     MeshSystem *system = &metric->system;
     const Mesh *mesh = system->mesh;
     const double *scale;
@@ -52,7 +52,7 @@ static int factor_sparse(Metric *metric, Vec diagonal) {
 }
 
 /* Columns `first` on of Z, and the same rows of JZ up to the diagonal. */
-static int smooth_block(Metric *metric, int first) {
+static int smooth_block(EitMetric *metric, int first) {
     const int64_t nodes = metric->smoothed.rows;
     const int64_t count = PetscMin(METRIC_BLOCK, metric->smoothed.columns - first);
     const double *solutions;
@@ -70,7 +70,7 @@ static int smooth_block(Metric *metric, int first) {
     return 0;
 }
 
-static int form_gram(Metric *metric, Term *term) {
+static int form_gram(EitMetric *metric, Term *term) {
     const Dense gram = metric->gram;
     for (int first = 0; first < gram.rows; first += METRIC_BLOCK) {
         TRY(response_jacobian(&term->model, first, &metric->block));
@@ -83,7 +83,7 @@ static int form_gram(Metric *metric, Term *term) {
                          MPI_SUM, metric->system.mesh->space.comm);
 }
 
-int metric_build(Metric *metric, Term *term, double sigma, Vec diagonal) {
+int eit_metric_build(EitMetric *metric, Term *term, double sigma, Vec diagonal) {
     static Event event = {.name = "Linearise"};
     const int64_t rank = metric->whitener.rows;
     event_begin(&event);
@@ -97,7 +97,7 @@ int metric_build(Metric *metric, Term *term, double sigma, Vec diagonal) {
     return dense_cholesky_shifted(metric->factor);
 }
 
-int metric_step(Metric *metric, Vec h, Vec d) {
+int eit_metric_step(EitMetric *metric, Vec h, Vec d) {
     const Dense whitener = metric->whitener, smoothed = metric->smoothed;
     const Dense weights = dense_column(metric->weights, whitener.columns);
     const Dense predicted = dense_column(metric->predicted, whitener.rows);
@@ -120,6 +120,6 @@ int metric_step(Metric *metric, Vec h, Vec d) {
     return VecRestoreArray(d, &step);
 }
 
-double metric_misfit(const Metric *metric) {
+double eit_metric_misfit(const EitMetric *metric) {
     return 0.5 * dense_dot(metric->predicted, metric->predicted, metric->whitener.rows);
 }

@@ -23,16 +23,16 @@ typedef struct {
     double *residual;  /* r */
     double *predicted; /* r + CJd, after a step */
     double *weights;
-} Metric;
+} EitMetric;
 
 /* `metric` arrives zeroed. */
-int metric_create(const Term *term, Metric *metric);
-void metric_destroy(Metric *metric);
+int eit_metric_create(const Term *term, EitMetric *metric);
+void eit_metric_destroy(EitMetric *metric);
 
 /* Takes J and r from the term's latest evaluation. */
-int metric_build(Metric *metric, Term *term, double sigma, Vec diagonal);
-int metric_step(Metric *metric, Vec h, Vec d);
+int eit_metric_build(EitMetric *metric, Term *term, double sigma, Vec diagonal);
+int eit_metric_step(EitMetric *metric, Vec h, Vec d);
 /* ½‖r + CJd‖² of the latest step. Not collective. */
-double metric_misfit(const Metric *metric);
+double eit_metric_misfit(const EitMetric *metric);
 
 #endif

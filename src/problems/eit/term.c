@@ -2,8 +2,8 @@
 #include "problems/eit/term.h"
 
 #include "decomp/field.h"
-#include "problems/eit/gauss_newton.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 static int allocate_vectors(Term *term, int pairs) {
@@ -21,7 +21,7 @@ int eit_term_create(Mesh *mesh, const Protocol *protocol, LinearSolver kind, Ter
 }
 
 void eit_term_destroy(Term *term) {
-    gauss_newton_destroy(term->newton);
+    eit_linearised_destroy(term);
     electrode_model_destroy(&term->model);
     (void)VecDestroy(&term->clamped);
     free(term->residual);
@@ -30,7 +30,7 @@ void eit_term_destroy(Term *term) {
 }
 
 int eit_term_solve_uniform(Term *term, double conductivity) {
-    term->evaluations++;
+    term->has_residual = false;
     TRY(VecSet(term->clamped, conductivity));
     return electrode_model_solve(&term->model, term->clamped);
 }
@@ -40,7 +40,7 @@ int eit_term_value(Term *term, Vec x, double *value) {
     TRY(electrode_model_solve(&term->model, term->clamped));
     for (int k = 0; k < term->model.protocol->pairs; k++)
         term->weights[k] = term->model.response[k] + term->offset[k];
-    term->evaluations++;
+    term->has_residual = true;
     *value = misfit_value(term->misfit, term->weights, term->residual);
     return 0;
 }
@@ -55,10 +55,6 @@ static int smooth(void *context, Vec x, double *value, Vec gradient) {
     dense_multiply(1, turned(whitener), dense_column(term->residual, whitener.rows), 0,
                    dense_column(term->weights, whitener.columns));
     return response_gradient(&term->model, term->weights, gradient);
-}
-
-static int start(void *context, Vec x) {
-    return VecSet(x, ((const Term *)context)->background);
 }
 
 /* The coarse model is made to agree with the fine one on the background. */
@@ -95,15 +91,17 @@ static const PaperPreset PAPER = {.tau_factor = 0.675,
                                   .coarse_sigma = {0.9, 0.9},
                                   .coarse_model = PDMCC_MODEL_LINEARISED};
 
-static const Structure STRUCTURE = {.gradient_cost = 50,
-                                    .start = start,
-                                    .start_is_required = true,
-                                    .coarsen = coarsen,
-                                    .destroy_coarse = destroy_coarse,
-                                    .splitting = &GAUSS_NEWTON,
-                                    .paper = &PAPER};
-
 void eit_term_pose(Term *term, PdmccProblem *problem) {
+    term->linearisation =
+        (Linearisation){eit_linearise, eit_model_value, sqrt(term->model.mesh->volume)};
+    term->data = (DataTerm){.gradient_cost = 50,
+                            .exact_step = eit_exact_step,
+                            .linearisation = &term->linearisation,
+                            .level = term->background,
+                            .start_is_required = true,
+                            .coarsen = coarsen,
+                            .destroy_coarse = destroy_coarse,
+                            .paper = &PAPER};
     *problem = (PdmccProblem){.space = &term->model.mesh->space,
                               .alpha = term->alpha,
                               .context = term,
@@ -111,5 +109,5 @@ void eit_term_pose(Term *term, PdmccProblem *problem) {
                               .bounded = true,
                               .lower = term->lower,
                               .upper = term->upper,
-                              .structure = &STRUCTURE};
+                              .structure = &term->data};
 }

@@ -5,9 +5,10 @@
 
 #include "problems/eit/electrode_model.h"
 #include "problems/eit/misfit.h"
-#include "solver/structure.h"
+#include "terms/data_term.h"
 
 typedef struct {
+    DataTerm data;
     ElectrodeModel model;
     LinearSolver linear_solver;
     /* The caller sets these, and the model's contacts, before eit_term_pose. */
@@ -18,8 +19,9 @@ typedef struct {
     double *offset;   /* added to the response: on a coarse mesh, what the finest has more */
     double *weights;  /* scratch, as long as the response */
     Vec clamped;
-    int64_t evaluations;        /* so far; tells whether the latest is still one's own */
-    struct GaussNewton *newton; /* made when the solver first asks for it */
+    Linearisation linearisation;
+    bool has_residual;             /* at `clamped` */
+    struct Linearised *linearised; /* made when the solver first asks for it */
 } Term;
 
 /* `term` arrives zeroed. */
@@ -32,5 +34,11 @@ int eit_term_solve_uniform(Term *term, double conductivity);
 int eit_term_value(Term *term, Vec x, double *value);
 /* The problem's context is `term`. */
 void eit_term_pose(Term *term, PdmccProblem *problem);
+
+/* linearised.c: Linearisation's two functions, and the exact step on its model. */
+int eit_linearise(void *term, Vec point, double alpha, double damping);
+double eit_model_value(void *term);
+int eit_exact_step(void *term, double sigma, Vec x, Vec y, Vec bound_dual, Vec x_next);
+void eit_linearised_destroy(Term *term);
 
 #endif

@@ -24,19 +24,20 @@ static const OptionSpec mri_options[] = {
     {0}};
 
 /* Bytes for each pixel of the finest level, once the solve is under way. */
-static double term_bytes(const Scan *scan, int ranks, bool splits) {
+static double term_bytes(const Scan *scan, int ranks) {
     const double field = scan->is_real ? sizeof(double) : sizeof(Complex);
-    const bool transposes = scan_transformed_axes(scan) == scan->dimension;
-    const double slabs = transposes ? (ranks > 1 ? 2 : 1) * (double)sizeof(Complex) : 0;
-    if (!scan_needs_maps(scan))
-        return 2 * field + slabs + (transposes ? sizeof(double) : 0);
-    const double samples = scan->sampled_share * (splits ? 3 : 1);
+    const int axes = scan_transformed_axes(scan);
+    const double slabs =
+        axes == scan->dimension ? (ranks > 1 ? 2 : 1) * (double)sizeof(Complex) : 0;
     const double pattern =
-        transposes ? scan->sampled_share * (sizeof(double) + sizeof(int32_t)) : 0;
-    return scan->coils * (1 + samples) * sizeof(Complex) + slabs + pattern + (splits ? field : 0);
+        slabs > 0 ? scan->sampled_share * (sizeof(Complex) + sizeof(int32_t)) : 0;
+    const double fourier = scan->coils * scan->sampled_share * sizeof(Complex) + slabs + pattern;
+    if (scan_needs_maps(scan))
+        return fourier + scan->coils * (double)sizeof(Complex) + field;
+    return axes == 0 ? field : fourier + 2 * field + slabs + (slabs > 0 ? sizeof(double) : 0);
 }
 
-static int outline_scan(Scan *scan, const Options *options, int ranks, Outline *outline) {
+static int outline_scan(Scan *scan, int ranks, Outline *outline) {
     outline->grid = scan_grid(scan);
     if (grid_check_size(&outline->grid) != 0) /* the caller refuses it; read nothing of it */
         return 0;
@@ -46,12 +47,15 @@ static int outline_scan(Scan *scan, const Options *options, int ranks, Outline *
     const int slow = AXES - grid.dimension;
     const double layer = (double)grid.size[AXIS_X] * (slow == AXIS_Z ? grid.size[AXIS_Y] : 1);
     const double nodes = ceil((double)grid.size[slow] / ranks) * layer;
-    const bool splits = option_choice(options, "method") == PDMCC_AUTO &&
-                        !option_given(options, "preset") && !option_given(options, "no-splitting");
-    outline->rank_bytes = nodes * term_bytes(scan, ranks, splits);
-    outline->has_target =
-        !scan_needs_maps(scan) && scan_transformed_axes(scan) == 0 && !scan->is_real;
-    outline->has_splitting = true;
+    const bool has_maps = scan_needs_maps(scan);
+    const bool is_denoising = !has_maps && scan_transformed_axes(scan) == 0;
+    outline->rank_bytes = nodes * term_bytes(scan, ranks);
+    outline->traits = (Traits){.knows_lipschitz = true,
+                               .has_target = is_denoising,
+                               .has_operator = !is_denoising,
+                               .has_coarser = true,
+                               .has_bound_field = has_maps,
+                               .samples_per_node = 2 * scan->coils * scan->sampled_share};
     return 0;
 }
 
@@ -59,7 +63,7 @@ static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *ou
     Scan *scan = NULL;
     int status = scan_open(comm, options, &scan);
     if (status == 0)
-        status = outline_scan(scan, options, ranks, outline);
+        status = outline_scan(scan, ranks, outline);
     scan_close(scan);
     return status;
 }
@@ -98,26 +102,18 @@ static void describe(const Scan *scan, Instance *instance) {
              100 * scan->sampled_share);
 }
 
-static void set_alpha(void *context, double alpha) {
-    ((Term *)context)->alpha = alpha;
-}
-
 static int create_term(Scan *scan, Instance *instance) {
     TRY(scan_survey(scan));
     const GridSpec spec = scan_grid(scan);
     TRY(grid_create(scan->comm, &spec, &instance->grid));
     instance->problem.space = &instance->grid->space;
-    if (!scan_needs_maps(scan))
-        return single_create(scan, &instance->problem);
-    instance->save = coils_save;
-    instance->restore = coils_restore;
-    return coils_create(scan, NULL, NULL, &instance->problem);
+    return mri_term_create(scan, NULL, NULL, &instance->problem);
 }
 
 static int load(MPI_Comm comm, const Options *options, Instance *instance) {
     Scan *scan = NULL;
     instance->destroy = mri_term_destroy;
-    instance->set_alpha = set_alpha;
+    instance->sample_block = fourier_sample_block;
     int status = scan_open(comm, options, &scan);
     if (status == 0)
         status = create_term(scan, instance);
@@ -134,7 +130,6 @@ static int load(MPI_Comm comm, const Options *options, Instance *instance) {
     instance->fit = scan_expected_fit(scan);
     if (!given_alpha(scan, options, instance))
         TRY(choose_alpha(term, instance));
-    term->alpha = instance->problem.alpha;
     return 0;
 }
 

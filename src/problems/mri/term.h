@@ -3,59 +3,72 @@
 #ifndef PDMCC_PROBLEMS_MRI_TERM_H
 #define PDMCC_PROBLEMS_MRI_TERM_H
 
+#include "decomp/fft/filter.h"
 #include "io/store/store.h"
 #include "problems/mri/scan.h"
-#include "solver/structure.h"
+#include "terms/data_term.h"
 
-/* What both kinds of term begin with; it is the solver's context. */
+/* A = PFS takes an image to the samples of every coil, which are kept packed: coil after coil, and
+ * line after line of the spectrum. Axes along which the mask is constant are transformed once, in
+ * the data, and never again. */
+typedef struct {
+    const Grid *grid;
+    int coils;
+    Complex *maps; /* NULL for one coil that has none */
+    Fft *fft;
+
+    /* The samples of `period` lines, which the following lines repeat. */
+    int64_t period, length;
+    int64_t *line_start; /* period + 1 of them */
+    int32_t *frequency;
+    int64_t count; /* of one coil's samples on this rank */
+    Complex *gathered;
+} Fourier;
+
 typedef struct Term {
+    DataTerm data;
     Scan *scan;
     Grid *grid;
     bool is_finest; /* and so owns the scan and the grid */
-    void (*release)(struct Term *term);
-    Structure structure;
-    Splitting splitting;
-    PaperPreset paper;
-    double alpha;
-
-    double volume; /* the finest level's nodes for each of this one's; it multiplies w */
-    double peak_weight, zero_frequency_weight;
-    double typical_weight;               /* the geometric mean over the samples */
+    Fourier fourier;
+    double *samples, *weights; /* b, and w for each real part of one period */
+    double peak_weight;
     double peak_coverage, mean_coverage; /* of Σ|s|² */
+    PaperPreset paper;
+
+    /* For one coil without a map; see circulant.c. */
+    Filter *filter;
+    Vec fit, source;
+    bool has_zero_frequency;
 } Term;
 
-/* term.c. Makes the context of `problem`, which has its space and α: a zeroed object of `bytes`
- * that begins with a Term. */
-int mri_term_create(Scan *scan, size_t bytes, PdmccProblem *problem);
+/* term.c. Gives a problem that has its space the term, which is its context. `fine` and `transfer`
+ * are NULL on the finest level. */
+int mri_term_create(Scan *scan, const Term *fine, Transfer *transfer, PdmccProblem *problem);
 void mri_term_destroy(void *term);
-/* A new array of this level's weights on pattern_band(grid, axes), made even in the frequency if
- * `symmetrised`. Also fills in the term's summary of them. */
-int mri_term_weights(Term *term, int axes, bool symmetrised, double **weights);
-/* Once the weights and the coverage are known: all that the two kinds tell the solver alike. */
-void mri_term_describe(Term *term, PdmccProblem *problem);
+/* A new array of this level's weights on pattern_band(grid, axes), at mirrored frequencies or not.
+ */
+int mri_term_weights(const Term *term, BandKind kind, double **weights);
 
-/* balance.c: the dual step for the next epoch. */
-int mri_term_sigma(const Term *term, const Epoch *epoch, double *sigma);
-/* Whether α is strong enough for a start from a coarser level to pay. */
-int mri_term_wants_coarse(Term *term, bool *wants);
+/* fourier.c. `fourier` arrives with its grid and coils; `weights` are on the pattern band. */
+int fourier_create(Fourier *fourier, int axes, const double *weights);
+void fourier_release(Fourier *fourier);
+Operator fourier_operator(Fourier *fourier);
+/* A new array with two copies of each of one period's samples of `pattern`. */
+int fourier_pack(const Fourier *fourier, const double *pattern, double **packed);
+/* One coil's samples of a complex image, with no map. */
+void fourier_sample(const Fourier *fourier, int coil, const double *image, double *samples);
+/* Instance.sample_block. */
+int fourier_sample_block(void *term, StoreBlock *block);
 
-/* zero_filled.c. Coil images F*b, with zeros for what was not sampled. */
-typedef struct ZeroFiller ZeroFiller;
+/* zero_filled.c: fills term->samples. */
+int read_samples(Term *term);
 
-/* With one component, the images are the least-norm real fits to the samples. */
-int zero_filler_create(const Term *term, int components, ZeroFiller **filler);
-void zero_filler_destroy(ZeroFiller *filler);
-/* *energy, unless NULL, is the coil's E at the zero image. */
-int zero_fill(ZeroFiller *filler, int coil, double *image, double *energy);
+/* coverage.c: finds the maps, and the bound on A*A that they give. */
+int find_maps(Term *term, const Term *fine, Transfer *transfer);
 
-/* single.c: one coil without a map. */
-int single_create(Scan *scan, PdmccProblem *problem);
-
-/* coils.c. `fine` and `transfer` are NULL on the finest level. */
-int coils_create(Scan *scan, const Term *fine, Transfer *transfer, PdmccProblem *problem);
-/* coil_steps.c: the splitting's own part of a checkpoint. */
-int coils_save(void *context, Store *store);
-int coils_restore(void *context, Store *store);
+/* circulant.c: what one coil without a map can add to its posed problem. */
+int add_circulant(Term *term, const double *weights, PdmccProblem *problem);
 
 /* maps.c: this rank's part of each coil's map, coil after coil. */
 int estimate_maps(const Scan *scan, const Grid *grid, Complex *maps);

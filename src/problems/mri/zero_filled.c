@@ -1,5 +1,5 @@
-/* Images straight from the samples. Node m of a level with M nodes along an axis of N pixels lies
- * at pixel (m + ½) N/M − ½, so its value is
+/* The data b of a level, as the operator's samples of the zero-filled coil images. Node m of a
+ * level with M nodes along an axis of N pixels lies at pixel (m + ½) N/M − ½, so its value is
  *
  *     Σ_f b_f exp(2πi f (N/2M − ½ − centre) / N) · exp(2πi f m / M) / √N,
  *
@@ -10,22 +10,21 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct ZeroFiller {
-    const Term *term;
-    int components;
+typedef struct {
+    Term *term;
     Band band;
     Fft *fft;
     Complex *ramp[AXES], *samples;
-    double *energies; /* this rank's share of ½ Σ w |b|², for each coil */
-    int64_t coil;     /* this and the image are of the present pass */
-    double *image;
-};
+    int64_t coil; /* of the present pass */
+    Complex *image;
+} ZeroFiller;
 
 static int prepare(ZeroFiller *filler) {
     const Scan *scan = filler->term->scan;
     const Band *band = &filler->band;
     ALLOCATE(filler->samples, scan->coils * box_volume(&band->box));
-    ALLOCATE(filler->energies, scan->coils);
+    ALLOCATE(filler->image, filler->term->grid->space.nodes);
+    ALLOCATE(filler->term->samples, filler->term->data.op.samples);
     for (int place = 0; place < AXES; place++) {
         const int64_t size = band->size[place];
         const double pixels = (double)scan->size[band->axis[place]];
@@ -38,59 +37,6 @@ static int prepare(ZeroFiller *filler) {
                                complex_turn((double)signed_frequency(k, size) * offset / pixels));
     }
     return 0;
-}
-
-/* Taking the real part averages frequencies f and −f, so the gains make that a weighted mean. */
-static void apply_gains(ZeroFiller *filler, const double *weights, const double *mirrored) {
-    const int64_t count = box_volume(&filler->band.box);
-    for (int64_t coil = 0; coil < filler->term->scan->coils; coil++) {
-        Complex *samples = filler->samples + coil * count;
-        for (int64_t k = 0; k < count; k++) {
-            const double gain = weights[k] > 0 ? 2 * weights[k] / (weights[k] + mirrored[k]) : 0;
-            filler->energies[coil] += weights[k] * complex_square(samples[k]) / 2;
-            samples[k] = complex_scaled(gain, samples[k]);
-        }
-    }
-}
-
-/* The weights are gone before the transform's buffers are made, which is the peak of a job. */
-static int read_samples(ZeroFiller *filler) {
-    Scan *scan = filler->term->scan;
-    double *weights = NULL, *mirrored = NULL;
-    Band mirror = filler->band;
-    mirror.kind = BAND_MIRRORED;
-    int status = band_weights(scan, &filler->band, &weights);
-    if (status == 0)
-        status = band_read(scan, scan->kspace, &filler->band, filler->samples);
-    if (status == 0 && filler->components == 1)
-        status = band_weights(scan, &mirror, &mirrored);
-    if (status == 0)
-        apply_gains(filler, weights, mirrored != NULL ? mirrored : weights);
-    free(weights);
-    free(mirrored);
-    return_freed_memory();
-    return status;
-}
-
-int zero_filler_create(const Term *term, int components, ZeroFiller **created) {
-    const Grid *grid = term->grid;
-    ALLOCATE(*created, 1);
-    ZeroFiller *filler = *created;
-    *filler = (ZeroFiller){.term = term, .components = components, .band = spectrum_band(grid)};
-    TRY(agree(grid->space.comm, prepare(filler)));
-    TRY(read_samples(filler));
-    return fft_create(grid, &(FftSpec){.axes = grid->spec.dimension, .once = true}, &filler->fft);
-}
-
-void zero_filler_destroy(ZeroFiller *filler) {
-    if (filler == NULL)
-        return;
-    for (int place = 0; place < AXES; place++)
-        free(filler->ramp[place]);
-    fft_destroy(filler->fft);
-    free(filler->samples);
-    free(filler->energies);
-    free(filler);
 }
 
 static void fill_line(void *context, int channel, int64_t line, Complex *spectrum) {
@@ -109,21 +55,31 @@ static void fill_line(void *context, int channel, int64_t line, Complex *spectru
 static void store_row(void *context, int channel, int64_t row, const Complex *values) {
     const ZeroFiller *filler = context;
     const int64_t width = filler->term->grid->spec.size[AXIS_X];
-    double *out = filler->image + row * width * filler->components;
     (void)channel;
-    if (filler->components == 2)
-        memcpy(out, values, width * sizeof *values);
-    else
-        for (int64_t i = 0; i < width; i++)
-            out[i] = values[i].re;
+    memcpy(filler->image + row * width, values, width * sizeof *values);
 }
 
-int zero_fill(ZeroFiller *filler, int coil, double *image, double *energy) {
-    const Scan *scan = filler->term->scan;
-    filler->coil = coil;
-    filler->image = image;
-    fft_run(filler->fft, &(FftPass){.context = filler, .visit = fill_line, .store = store_row});
-    if (energy == NULL)
-        return 0;
-    return MPI_Allreduce(&filler->energies[coil], energy, 1, MPI_DOUBLE, MPI_SUM, scan->comm);
+/* What was not sampled is read too, but the operator never looks there. */
+static int sample_coil_images(ZeroFiller *filler) {
+    Term *term = filler->term;
+    const FftSpec spec = {.axes = term->grid->spec.dimension, .once = true};
+    TRY(agree(term->scan->comm, prepare(filler)));
+    TRY(band_read(term->scan, term->scan->kspace, &filler->band, filler->samples));
+    TRY(fft_create(term->grid, &spec, &filler->fft));
+    for (; filler->coil < term->scan->coils; filler->coil++) {
+        fft_run(filler->fft, &(FftPass){.context = filler, .visit = fill_line, .store = store_row});
+        fourier_sample(&term->fourier, (int)filler->coil, (double *)filler->image, term->samples);
+    }
+    return 0;
+}
+
+int read_samples(Term *term) {
+    ZeroFiller filler = {.term = term, .band = spectrum_band(term->grid)};
+    const int status = sample_coil_images(&filler);
+    for (int place = 0; place < AXES; place++)
+        free(filler.ramp[place]);
+    fft_destroy(filler.fft);
+    free(filler.samples);
+    free(filler.image);
+    return status;
 }

@@ -1,7 +1,7 @@
 /* pdmcc pet: min Σ m − b + b log(b/m) + α TV(x) over x ≥ 0, with m = factors ⊙ Ax + background. */
 #include "base/log.h"
-#include "problems/pet/poisson.h"
 #include "problems/pet/simulate.h"
+#include "problems/pet/term.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -28,16 +28,14 @@ static const OptionSpec pet_options[] = {
     {0}};
 
 typedef struct {
-    Poisson term; /* first, so that this is the solver's context too */
+    PetTerm term; /* first, so that this is the solver's context too */
     Geometry geometry;
     Grid *grid;
 } Pet;
 
-/* The curvature, and the steps and slider that the solver keeps because of it. */
-enum { SPLITTING_FIELDS = 3 };
-
 static int outline_of(const Geometry *geometry, int ranks, Outline *outline) {
-    *outline = (Outline){.grid = pet_geometry_grid(geometry, ranks), .has_splitting = true};
+    *outline = (Outline){.grid = pet_geometry_grid(geometry, ranks),
+                         .traits = {.bounded = true, .has_operator = true, .loss = PDMCC_POISSON}};
     Partition partition = {0};
     const int status = partition_create(&outline->grid, ranks, &partition);
     for (int rank = 0; rank < ranks && status == 0; rank++) {
@@ -49,8 +47,10 @@ static int outline_of(const Geometry *geometry, int ranks, Outline *outline) {
             bins *= (double)block.count[axis];
         }
         const double bytes =
-            sizeof(double) * (SPLITTING_FIELDS * pixels + (SCAN_ARRAYS + POISSON_ARRAYS) * bins) +
+            sizeof(double) * SCAN_ARRAYS * bins +
             pet_projector_bytes(&geometry->scanner, &geometry->slice, &partition, rank);
+        if (rank == 0)
+            outline->traits.samples_per_node = bins / pixels;
         outline->rank_bytes = fmax(outline->rank_bytes, bytes);
     }
     partition_destroy(&partition);
@@ -138,7 +138,7 @@ static void warn_of_header(MPI_Comm comm, const Options *options, const Array *s
 static int load_from(MPI_Comm comm, const Options *options, Array *sinogram, Instance *instance) {
     Pet *pet = instance->problem.context;
     Geometry *geometry = &pet->geometry;
-    Poisson *term = &pet->term;
+    PetTerm *term = &pet->term;
     int ranks;
     TRY(MPI_Comm_size(comm, &ranks));
     TRY(pet_geometry_read(comm, options, sinogram, &pet->geometry));
@@ -149,10 +149,15 @@ static int load_from(MPI_Comm comm, const Options *options, Array *sinogram, Ins
     TRY(grid_create(comm, &spec, &pet->grid));
     instance->grid = pet->grid;
     instance->problem.space = &pet->grid->space;
-    TRY(pet_poisson_create(pet->grid, &geometry->scanner, &geometry->slice, term));
-    TRY(pet_scan_read(&term->scan, options, geometry, sinogram, term->splitting.curvature));
+    TRY(pet_scan_create(pet->grid, &geometry->scanner, &geometry->slice, &term->scan));
+    Vec image = NULL;
+    int status = space_create_field(&pet->grid->space, FIELD_PRIMAL, &image);
+    if (status == 0)
+        status = pet_scan_read(&term->scan, options, geometry, sinogram, image);
+    (void)VecDestroy(&image);
+    TRY(status);
     TRY(choose_alpha(&term->scan, options, sinogram, instance));
-    pet_poisson_pose(term, &instance->problem);
+    pet_term_pose(term, &instance->problem);
     warn_of_splitting(&term->scan, options);
     describe(pet, instance);
     return 0;
@@ -160,27 +165,18 @@ static int load_from(MPI_Comm comm, const Options *options, Array *sinogram, Ins
 
 static int save(void *context, Store *store) {
     const Pet *pet = context;
-    TRY(store_set_number(store, "/", "centre_used", pet->geometry.centre));
-    return pet_poisson_save(context, store);
+    return store_set_number(store, "/", "centre_used", pet->geometry.centre);
 }
 
 static int measure_fit(void *context, Vec image, Fit *fit) {
     return pet_scan_measure_fit(&((Pet *)context)->term.scan, image, fit);
 }
 
-static int restore(void *context, Store *store) {
-    return pet_poisson_restore(context, store);
-}
-
-static void set_alpha(void *context, double alpha) {
-    ((Poisson *)context)->alpha = alpha;
-}
-
 static void destroy(void *context) {
     Pet *pet = context;
     if (pet == NULL)
         return;
-    pet_poisson_release(&pet->term);
+    pet_scan_release(&pet->term.scan);
     grid_destroy(pet->grid);
     pet_geometry_release(&pet->geometry);
     free(pet);
@@ -189,8 +185,7 @@ static void destroy(void *context) {
 static int load(MPI_Comm comm, const Options *options, Instance *instance) {
     instance->save = save;
     instance->measure_fit = measure_fit;
-    instance->restore = restore;
-    instance->set_alpha = set_alpha;
+    instance->sample_block = pet_sample_block;
     instance->destroy = destroy;
     instance->problem.context = allocate(1, sizeof(Pet));
     TRY(agree(comm, instance->problem.context != NULL ? 0 : PDMCC_FAILURE));

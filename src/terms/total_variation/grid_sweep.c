@@ -14,25 +14,26 @@ typedef struct {
     SweepArrays in;
 } Pass;
 
-typedef enum { STEP_GIVEN, STEP_SCALAR, STEP_FIELD, STEP_SUMMED } StepKind;
+typedef enum { STEP_GIVEN, STEP_MOVED, STEP_SCALAR, STEP_FIELD } StepKind;
 
-/* `at` is the run's place in a primal field. Without `commit`, only x̄ is written. */
+/* `at` is the run's place in a primal field. Without `commit`, only x̄ is written. Under a
+ * metric, `extrapolated` arrives holding the move. */
 INLINE void primal_run(int dimension, StepKind kind, bool commit, bool keep_next, const Pass *pass,
                        const Run run, int64_t at, double *extrapolated) {
     const Sweep s = pass->sweep;
     const double feedback = !s.no_feedback, lag = 2 - feedback;
     double *x = pass->in.x, *x_next = pass->in.x_next;
-    const double *gradient = pass->in.gradient, *tau = pass->in.tau,
-                 *curvature = pass->in.curvature;
+    const double *gradient = pass->in.gradient, *tau = pass->in.tau;
 #pragma omp simd
     for (int64_t i = 0; i < run.length; i++) {
         const double old = x[at + i];
         double next;
         if (kind == STEP_GIVEN) {
             next = x_next[at + i];
+        } else if (kind == STEP_MOVED) {
+            next = smaller(larger(old - extrapolated[i], s.lower), s.upper);
         } else {
-            const double slope = (kind == STEP_SUMMED ? curvature[at + i] : s.curvature) * old +
-                                 s.gradient_weight * gradient[at + i] +
+            const double slope = s.curvature * old + s.gradient_weight * gradient[at + i] +
                                  feedback * adjoint_at(dimension, &run, i);
             next = old - (kind == STEP_SCALAR ? s.tau : tau[at + i]) * slope;
             next = smaller(larger(next, s.lower), s.upper);
@@ -41,7 +42,7 @@ INLINE void primal_run(int dimension, StepKind kind, bool commit, bool keep_next
         if (commit) /* written so that no relaxation gives x₊ exactly */
             x[at + i] = next + (s.relaxation - 1) * (next - old);
         if (keep_next)
-            x_next[at + i] = kind == STEP_SUMMED ? x_next[at + i] + next : next;
+            x_next[at + i] = next;
     }
 }
 
@@ -57,22 +58,42 @@ INLINE void primal_run_of(int dimension, StepKind kind, bool commit, const Pass 
 
 INLINE void primal_run_in(int dimension, bool commit, const Pass *pass, const Run *run, int64_t at,
                           double *extrapolated) {
-    if (pass->in.gradient == NULL)
+    if (pass->sweep.metric != NULL)
+        primal_run_of(dimension, STEP_MOVED, commit, pass, run, at, extrapolated);
+    else if (pass->in.gradient == NULL)
         primal_run_of(dimension, STEP_GIVEN, commit, pass, run, at, extrapolated);
     else if (pass->in.tau == NULL)
         primal_run_of(dimension, STEP_SCALAR, commit, pass, run, at, extrapolated);
-    else if (pass->in.curvature != NULL)
-        primal_run_of(dimension, STEP_SUMMED, commit, pass, run, at, extrapolated);
     else
         primal_run_of(dimension, STEP_FIELD, commit, pass, run, at, extrapolated);
 }
 
 typedef enum { UPDATE_ROW, PREVIEW_ROW, PREVIEW_FIRST_NODE } RowTask;
 
+INLINE void read_move(const Pass *pass, int64_t row, int64_t nodes, double *move) {
+    const SiteMetric *metric = pass->sweep.metric;
+    const int64_t at = padded_row(metric->layout, row);
+    const float *first = metric->move[0] + at;
+    const double unit = metric->move_unit;
+    if (pass->grid->spec.components == 1) {
+        for (int64_t i = 0; i < nodes; i++)
+            move[i] = unit * first[i];
+        return;
+    }
+    const float *second = metric->move[1] + at;
+    for (int64_t i = 0; i < nodes; i++) {
+        move[2 * i] = unit * first[i];
+        move[2 * i + 1] = unit * second[i];
+    }
+}
+
 VECTORISED static void primal_row(const Pass *pass, int64_t row, RowTask task,
                                   double *extrapolated) {
     const Grid *grid = pass->grid;
     const Runs runs = adjoint_runs(grid, pass->in.y, row);
+    if (pass->sweep.metric != NULL)
+        read_move(pass, row, task == PREVIEW_FIRST_NODE ? 1 : grid->box.count[AXIS_X],
+                  extrapolated);
     for (int r = 0; r < (task == PREVIEW_FIRST_NODE ? 1 : runs.count); r++) {
         const Run *run = &runs.run[r];
         const int64_t at = row * row_length(grid) + run->first;
@@ -91,11 +112,11 @@ INLINE double dual_trial(int dimension, int components, const Run *run, const do
 }
 
 INLINE void dual_node(int dimension, int components, const Run *run, const Sweep *s, double *y,
-                      int64_t plane, int64_t node) {
+                      int64_t plane, double sigma, int64_t node) {
     double trial[2 * AXES], square = 0;
 #pragma GCC unroll 6
     for (int k = 0; k < dimension * components; k++) {
-        trial[k] = dual_trial(dimension, components, run, y, plane, s->sigma, node, k);
+        trial[k] = dual_trial(dimension, components, run, y, plane, sigma, node, k);
         square += trial[k] * trial[k];
     }
     const double shrink = s->relaxation * s->alpha / larger(sqrt(square), s->alpha);
@@ -107,11 +128,20 @@ INLINE void dual_node(int dimension, int components, const Run *run, const Sweep
 }
 
 INLINE void dual_run(int dimension, int components, const Run run, const Sweep s, double *y,
-                     int64_t plane) {
+                     int64_t plane, int64_t row) {
     const int64_t nodes = run.length / components;
+    if (s.metric == NULL) {
+#pragma omp simd
+        for (int64_t node = 0; node < nodes; node++)
+            dual_node(dimension, components, &run, &s, y, plane, s.sigma, node);
+        return;
+    }
+    const float *steps =
+        s.metric->steps + padded_row(s.metric->layout, row) + run.first / components;
+    const double unit = s.metric->step_unit;
 #pragma omp simd
     for (int64_t node = 0; node < nodes; node++)
-        dual_node(dimension, components, &run, &s, y, plane, node);
+        dual_node(dimension, components, &run, &s, y, plane, unit * fabsf(steps[node]), node);
 }
 
 VECTORISED static void dual_row(const Pass *pass, int64_t row, const Runs *runs) {
@@ -123,7 +153,7 @@ VECTORISED static void dual_row(const Pass *pass, int64_t row, const Runs *runs)
         add_scaled(length, pass->sweep.sigma, in->tilt + at, in->y + at);
     for (int r = 0; r < runs->count; r++)
         FOR_SHAPE(&grid->space, dual_run, runs->run[r], pass->sweep,
-                  in->y + first + runs->run[r].first, plane);
+                  in->y + first + runs->run[r].first, plane, row);
     if (in->x_sum == NULL)
         return;
     add_scaled(length, 1, in->x + first, in->x_sum + first);
@@ -151,7 +181,7 @@ static int sweep_box(const Pass *pass) {
     const int slowest = AXES - grid->spec.dimension;
     const int64_t rows = row_count(grid), length = row_length(grid);
     const int64_t layer = rows / grid->box.count[slowest], ring = 2 * layer;
-    if (pass->in.gradient != NULL)
+    if (pass->in.gradient != NULL && pass->sweep.metric == NULL)
         TRY(exchange_dual(grid, pass->in.y));
     TRY(send_lower_faces(pass));
     for (int64_t row = -layer; row < rows; row++) {

@@ -2,7 +2,17 @@
 #ifndef PDMCC_TERMS_TOTAL_VARIATION_SWEEP_H
 #define PDMCC_TERMS_TOTAL_VARIATION_SWEEP_H
 
+#include "decomp/grid/padded.h"
 #include "terms/total_variation/total_variation.h"
+
+/* A step that was found in a metric with one dual step a site: x₊ = clamp(x − move_unit · move),
+ * and σ = step_unit · |steps|. */
+typedef struct {
+    const Padded *layout;
+    const float *move[2]; /* for each component */
+    const float *steps;
+    double move_unit, step_unit;
+} SiteMetric;
 
 /* One primal-dual step, in place:
  *
@@ -17,10 +27,9 @@ typedef struct {
     Vec tau_field; /* replaces tau, unless NULL */
     double lower, upper;
     double sigma, alpha, relaxation;
-    bool uniform_sigma; /* ignore the space's site_scale */
-    Vec x_next;         /* x₊: read if there is no gradient, else written unless NULL */
-    /* Fused sweeps with a tau_field only: replaces curvature, and has x₊ added to x_next. */
-    Vec curvature_field;
+    bool uniform_sigma;       /* ignore the space's site_scale */
+    Vec x_next;               /* x₊: read if there is no gradient, else written unless NULL */
+    const SiteMetric *metric; /* on a grid: replaces the gradient, τ and σ, unless NULL */
 
     /* For coarse problems, which are not relaxed. The dual step gains σ · tilt. Without feedback,
      * K*y is left out of x₊, and 2x₊ − x becomes 2(x₊ − x). The sums gain (x₊, y₊). */
@@ -47,7 +56,7 @@ int measure_sweep(Space *space, const Sweep *sweep, Optimality *sums);
 /* The local arrays of a sweep's fields; NULL for those it lacks. */
 typedef struct {
     double *x, *y, *x_next, *x_sum, *y_sum;
-    const double *gradient, *tau, *curvature, *tilt;
+    const double *gradient, *tau, *tilt;
 } SweepArrays;
 
 int sweep_borrow(const Sweep *sweep, SweepArrays *arrays);

@@ -7,9 +7,8 @@ static int visit_fields(const Sweep *sweep, SweepArrays *arrays, Access access, 
     const Vec changed[] = {sweep->x, sweep->y, sweep->x_next, sweep->x_sum, sweep->y_sum};
     double **changed_arrays[] = {&arrays->x, &arrays->y, &arrays->x_next, &arrays->x_sum,
                                  &arrays->y_sum};
-    const Vec fixed[] = {sweep->gradient, sweep->tau_field, sweep->curvature_field, sweep->tilt};
-    const double **fixed_arrays[] = {&arrays->gradient, &arrays->tau, &arrays->curvature,
-                                     &arrays->tilt};
+    const Vec fixed[] = {sweep->gradient, sweep->tau_field, sweep->tilt};
+    const double **fixed_arrays[] = {&arrays->gradient, &arrays->tau, &arrays->tilt};
     for (size_t i = 0; i < sizeof changed / sizeof *changed; i++)
         if (changed[i] != NULL)
             TRY(access(changed[i], changed_arrays[i]));

@@ -1,0 +1,43 @@
+/* Step lengths are balanced after each epoch, a run of iterations that lengthens as the solve goes
+ * on. The error bound of a primal-dual method is the squared distance to a solution in its metric,
+ * which is least when the primal and the dual part are equal. The last epoch's moves stand in for
+ * the distances. They are compared as ratios, so no unit matters. */
+#ifndef PDMCC_SOLVER_BALANCE_H
+#define PDMCC_SOLVER_BALANCE_H
+
+#include "decomp/inventory.h"
+#include "solver/iterate.h"
+
+typedef struct {
+    Vec x_anchor, y_anchor; /* the iterate when it began, which is known to be finite */
+    double epoch_start, next_epoch;
+} Epoch;
+
+/* How far an iterate is from optimal; see stopping.c. */
+typedef struct {
+    double objective;
+    Variation variation;
+    double variation_slack, data_slack; /* the Fenchel-Young gaps */
+    double residual_gap;                /* the part of the error bound that is due to r */
+    double residual;                    /* ‖r‖ */
+    double moved;                       /* ‖x − x_anchor‖, if it was needed */
+    double error;                       /* relative */
+} Assessment;
+
+void epoch_list(Epoch *epoch, bool keeps_y, Inventory *inventory);
+/* Collective. */
+int epoch_begin(Epoch *epoch, Iterate *iterate, double growth);
+
+static inline double epoch_length(const Epoch *epoch, const Iterate *iterate) {
+    return iterate->iterations - epoch->epoch_start;
+}
+
+/* After this many iterations no step length changes, so that the theory of a fixed metric applies.
+ */
+#define SETTLED 1e5
+
+/* The next value of a dual step, whose variable has moved `imbalance` times as far as it should
+ * beside the primal one. It goes the share `gain` of the way there, in logarithms. */
+double balanced_step(double step, double imbalance, double gain);
+
+#endif

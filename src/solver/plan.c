@@ -1,0 +1,137 @@
+#include "solver/plan.h"
+
+#include "base/tune.h"
+
+#include <math.h>
+
+/* The cycle costs about three sweeps. Below this reach it saves fewer, unless ∇E costs more still.
+ */
+#define MULTIGRID_REACH TUNE("MGREACH", 0.3)
+static const double COSTLY_GRADIENT = 3;
+/* An exact step removes the slow modes of E, and the cycle those of the total variation. */
+#define EXACT_REACH TUNE("EXREACH", 0.5)
+/* Below this reach, the errors that a coarser level could remove are not the slow ones. */
+#define START_REACH TUNE("STREACH", 0.5)
+
+/* At 1.9, the iteration oscillates for longer than that gains. */
+#define RELAXATION TUNE("RELAX", 1.8)
+/* A Poisson loss pays a backprojection for each epoch, and an exact step needs its σ early. */
+#define POISSON_EPOCH_GROWTH TUNE("PGROW", 0.4)
+static const double EPOCH_GROWTH = 0.25, EXACT_EPOCH_GROWTH = 0.2;
+
+/* A problem that the paper does not treat takes the values of its smaller MRI set-up. */
+static const PaperPreset USUAL_PRESET = {.tau_factor = 0.9,
+                                         .sigma_factor = 0.09,
+                                         .coarse_steps = {4, 3},
+                                         .coarse_tau = {0.05, 0.05},
+                                         .coarse_sigma = {0.85 * 0.95, 0.75 * 0.95}};
+
+int check_settings(const PdmccSettings *settings) {
+    const double numbers[] = {settings->tolerance,     (double)settings->max_iterations,
+                              settings->max_seconds,   settings->levels,
+                              settings->tau,           settings->sigma,
+                              settings->coarse_steps,  settings->trigger_period,
+                              settings->report_period, settings->gap_target};
+    for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++)
+        if (!(numbers[i] >= 0 && isfinite(numbers[i])))
+            return BAD_INPUT("tolerances, limits, counts and step lengths must not be negative");
+    if (!(settings->relaxation >= 0 && settings->relaxation < 2))
+        return BAD_INPUT("the relaxation must lie between 0 and 2, not %g", settings->relaxation);
+    if (settings->paper_preset && settings->levels > 2)
+        return BAD_INPUT("the paper preset has two levels, not %d", settings->levels);
+    return 0;
+}
+
+static bool is_auto(const PdmccSettings *settings) {
+    return settings->method == PDMCC_AUTO && !settings->paper_preset;
+}
+
+static bool tunes_corrections(const PdmccSettings *settings) {
+    return settings->trigger != PDMCC_TRIGGER_DEFAULT || settings->trigger_period > 0 ||
+           settings->line_search != PDMCC_SEARCH_DEFAULT || settings->coarse_steps > 0 ||
+           settings->coarse_model != PDMCC_MODEL_DEFAULT;
+}
+
+/* A given τ, a proximal map and the paper's corrections all belong to its plain forward step. */
+static void choose_metric(const PdmccSettings *settings, const Traits *traits, Plan *plan) {
+    const bool is_free = is_auto(settings) && settings->tau == 0 && !traits->has_prox &&
+                         (settings->no_corrections || !tunes_corrections(settings));
+    const bool splits = is_free && !settings->no_splitting && !traits->has_target;
+    const bool cycle_pays =
+        traits->reach >= MULTIGRID_REACH || traits->gradient_cost >= COSTLY_GRADIENT;
+    StepPlan *step = &plan->step;
+    plan->linearises = splits && traits->has_linearisation;
+    if (splits && traits->has_exact_step &&
+        (plan->linearises || settings->sigma > 0 || traits->reach < EXACT_REACH)) {
+        step->metric = METRIC_EXACT;
+        return;
+    }
+    step->dualises = traits->has_operator && (splits || traits->lacks_lipschitz);
+    if (is_free && traits->is_grid && (step->dualises || (cycle_pays && settings->sigma == 0)))
+        step->metric = METRIC_MULTIGRID;
+}
+
+static void choose_steps(const PdmccSettings *settings, const Traits *traits,
+                         const PaperPreset *preset, StepPlan *step) {
+    const bool is_forward = step->metric != METRIC_EXACT && !step->dualises;
+    step->tau = step->dualises ? 0 : settings->tau;
+    step->sigma = settings->sigma;
+    step->levels = settings->levels;
+    step->relaxation = settings->relaxation;
+    if (step->relaxation == 0 && is_auto(settings) && settings->tau == 0)
+        step->relaxation = RELAXATION;
+    if (step->relaxation == 0 || traits->has_prox) /* x must stay where F is finite */
+        step->relaxation = 1;
+    /* A forward step relaxed by ρ needs 1/τ − σ‖K‖² ≥ L / (2(2 − ρ)). */
+    step->margin = is_forward && !traits->has_target ? fmax(1, 0.5 / (2 - step->relaxation)) : 1;
+    if (settings->paper_preset && is_forward) {
+        step->lipschitz = preset->lipschitz;
+        step->tau_factor = preset->tau_factor;
+        step->sigma_factor = preset->sigma_factor;
+    }
+    step->estimates_lipschitz = is_forward && !traits->knows_lipschitz && step->lipschitz == 0;
+    step->has_curvature_field =
+        step->dualises && (traits->loss == PDMCC_POISSON || traits->has_bound_field);
+    /* The paper's line searches are stated for scalar steps. */
+    const bool is_graded = !traits->is_grid && !settings->paper_preset && settings->tau == 0 &&
+                           settings->line_search <= PDMCC_SEARCH_BUDGET;
+    step->has_tau_field =
+        step->metric == METRIC_DIAGONAL && (step->has_curvature_field || is_graded);
+}
+
+static StartKind choose_start(const PdmccSettings *settings, const Traits *traits,
+                              bool linearises) {
+    if (settings->paper_preset)
+        return START_ZERO;
+    const bool pays = settings->method != PDMCC_PDPS && traits->reach >= START_REACH &&
+                      (traits->total_nodes >= FEWEST_START_NODES || linearises);
+    const bool is_wanted = settings->levels > 0 ? settings->levels > 1 : pays;
+    return is_wanted && traits->has_coarser && !settings->no_coarse_start ? START_COARSE
+                                                                          : START_PLAIN;
+}
+
+/* Denoising is relaxed at no cost, which gains as much as the corrections that would suspend it. */
+static bool allows_corrections(const PdmccSettings *settings, const Traits *traits,
+                               const StepPlan *step) {
+    return settings->method != PDMCC_PDPS && !settings->no_corrections && !traits->has_prox &&
+           step->metric == METRIC_DIAGONAL && !step->dualises &&
+           !(traits->has_target && is_auto(settings) && !tunes_corrections(settings));
+}
+
+Plan make_plan(const PdmccSettings *settings, const Traits *traits) {
+    const PaperPreset *preset = traits->paper != NULL ? traits->paper : &USUAL_PRESET;
+    Plan plan = {.relaxes_always = settings->relaxation > 0,
+                 .epoch_growth = EPOCH_GROWTH,
+                 .corrections = {.levels = 1}};
+    choose_metric(settings, traits, &plan);
+    choose_steps(settings, traits, preset, &plan.step);
+    plan.start = choose_start(settings, traits, plan.linearises);
+    if (plan.step.metric == METRIC_EXACT)
+        plan.epoch_growth = EXACT_EPOCH_GROWTH;
+    if (plan.step.dualises && traits->loss == PDMCC_POISSON)
+        plan.epoch_growth = POISSON_EPOCH_GROWTH;
+    if (allows_corrections(settings, traits, &plan.step))
+        plan.corrections = plan_corrections(settings, preset, traits->is_grid, traits->bounded,
+                                            plan.step.relaxation);
+    return plan;
+}
