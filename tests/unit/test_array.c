@@ -136,7 +136,7 @@ static int check_placed(const Placement *own, const int64_t size[3], const Place
 
 static int flips_and_exchanges_are_exact(void) {
     const Placement own = placement_centred(SHAPE, (const double[]){4, 2, 1});
-    Placement grid = placement_permuted(&own, (const int[]){2, 0, 1});
+    Placement grid = placement_permuted(&own, (int[]){2, 0, 1});
     placement_shift(&grid, 1, 8);
     grid.direction[1][2] = -1;
     return check_placed(&own, (const int64_t[]){14, 9, 11}, &grid, true);
