@@ -1,6 +1,7 @@
 /* The one loop: a step, now and then a report, and a coarse correction when the trigger says so.
  * What it does at an iteration depends on the saved state alone, never on the clock or on where it
  * was stopped, so a resumed solve follows the path of an unbroken one. */
+#include "solver/certificate.h"
 #include "solver/solver.h"
 
 #include <math.h>
@@ -42,6 +43,8 @@ static int report(Solver *solver) {
     review_step(&solver->stepper, &solver->iterate, &assessment);
     if (solver->iterate.iterations >= solver->epoch.next_epoch)
         TRY(end_epoch(solver, &assessment));
+    if (solver->plan.seeks_certificate)
+        TRY(seek_certificate(&solver->iterate, solver->settings.tolerance, &assessment));
     solver->stopping.objective = assessment.objective;
     solver->stopping.error = fmin(assessment.error, 1);
     plan_next_report(solver);

@@ -126,6 +126,7 @@ Plan make_plan(const PdmccSettings *settings, const Traits *traits) {
     choose_metric(settings, traits, &plan);
     choose_steps(settings, traits, preset, &plan.step);
     plan.start = choose_start(settings, traits, plan.linearises);
+    plan.seeks_certificate = traits->has_target && plan.step.metric == METRIC_MULTIGRID;
     if (plan.step.metric == METRIC_EXACT)
         plan.epoch_growth = EXACT_EPOCH_GROWTH;
     if (plan.step.dualises && traits->loss == PDMCC_POISSON)

@@ -15,6 +15,7 @@ typedef struct {
     StartKind start;
     bool linearises; /* Gauss-Newton runs the loop on one model after another */
     StepPlan step;
+    bool seeks_certificate;
     bool relaxes_always; /* even while corrections come regularly */
     double epoch_growth; /* an epoch's length over the iterations before it */
     CorrectionPlan corrections;

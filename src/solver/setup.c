@@ -29,6 +29,7 @@ static void list_parts(Solver *solver, Inventory *inventory) {
     const Plan *plan = &solver->plan;
     list_field(inventory, !traits->has_target && !plan->linearises, NULL, FIELD_PRIMAL,
                &solver->iterate.gradient);
+    list_field(inventory, plan->seeks_certificate, NULL, FIELD_DUAL, &solver->iterate.dual_scratch);
     stepper_list(&solver->stepper, traits, &solver->iterate, inventory);
     epoch_list(&solver->epoch, plan->step.metric != METRIC_MULTIGRID, inventory);
     stopping_list(&solver->stopping, inventory);
