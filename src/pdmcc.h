@@ -1,7 +1,7 @@
 /* libpdmcc: min F(x) + E(x) + α‖∇x‖ on a distributed grid.
  *
- * Initialise PETSc first. Every function that takes a space or a solver is collective on the
- * communicator of the space. Functions and callbacks return 0 on success; the library never
+ * Initialise PETSc first. Every function that takes a space, a term or a solver is collective on
+ * the communicator of the space. Functions and callbacks return 0 on success; the library never
  * exits. The structs here are frozen: what later versions add comes as new functions. */
 #ifndef PDMCC_H
 #define PDMCC_H
@@ -55,7 +55,8 @@ typedef struct {
  * does the built-in ones, which takes far fewer iterations than steps along the gradient of E. */
 typedef struct PdmccTerm PdmccTerm;
 
-/* out = A in, or A* in. Samples are any PETSc vector that is laid out as the data are. */
+/* out = A in, or A* in. Images are laid out as the DMDA's global vectors, and samples as the data,
+ * which may be any PETSc vector on the same communicator. */
 typedef int (*PdmccLinearMap)(void *context, Vec in, Vec out);
 
 typedef enum {
@@ -71,7 +72,8 @@ int pdmcc_term_set_weights(PdmccTerm *term, Vec weights);
 int pdmcc_term_set_background(PdmccTerm *term, Vec background);
 /* An upper bound on the norm of A, for least squares. It saves estimating one. */
 int pdmcc_term_set_norm(PdmccTerm *term, double norm);
-/* After those: checks the term, and fills in a problem, to which bounds may be added. */
+/* After those: tries the operator, and fills in a problem, of which only α and F may be changed.
+ * The term must outlive the problem's solvers, and stay as it is while they exist. */
 int pdmcc_term_problem(PdmccTerm *term, double alpha, PdmccProblem *problem);
 void pdmcc_term_destroy(PdmccTerm *term);
 

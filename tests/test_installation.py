@@ -4,6 +4,7 @@ import re
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from conftest import MPIEXEC, PROGRAM, ROOT
@@ -40,6 +41,23 @@ def test_the_example_deblurs_alike_on_any_ranks():
         deblurring_errors(BUILD / "deblur"), abs=2e-5)
 
 
+def check_ct(*command):
+    """The picture, in the working folder, must be the phantom to two grey levels in the mean."""
+    assert run(*command).startswith("converged")
+    words = Path("ct.pgm").read_text().split()
+    assert words[:4] == ["P2", "128", "128", "255"]
+    y, x = np.mgrid[:128, :128] - 63.5
+    phantom = (0.5 * (np.hypot(x / 50, y / 60) < 1) + 0.5 * (np.hypot(x - 20, y + 15) < 12)
+               - 0.3 * ((abs(x + 18) < 8) & (abs(y - 10) < 25)))
+    assert np.abs(np.array(words[4:], float) - 255 * phantom.ravel()).mean() < 2
+
+
+def test_the_ct_example_is_short_and_finds_its_phantom(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len((EXAMPLES / "ct.c").read_text().splitlines()) < 100
+    check_ct(MPIEXEC, "-n", 2, BUILD / "ct")
+
+
 def test_the_library_exports_its_header_and_nothing_else(prefix):
     symbols = run("nm", "-D", "--defined-only", next(prefix.rglob("libpdmcc.so")))
     declared = re.findall(r"\b(pdmcc_\w+)\(", (prefix / "include/pdmcc.h").read_text())
@@ -65,10 +83,12 @@ def test_the_example_builds_through_pkg_config(prefix, tmp_path):
 
 
 @needs_plain_build
-def test_the_example_builds_through_find_package(prefix, tmp_path):
+def test_the_examples_build_through_find_package(prefix, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     run("cmake", "-S", EXAMPLES, "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={prefix}",
         "-DCMAKE_BUILD_TYPE=Release")
     run("cmake", "--build", tmp_path)
+    check_ct(tmp_path / "ct")
     deblurring_errors(tmp_path / "deblur")
 
 

@@ -1,7 +1,9 @@
-# Builds the example against an installed pdmcc: cmake -S . -B build && cmake --build build
+# Builds the examples against an installed pdmcc: cmake -S . -B build && cmake --build build
 cmake_minimum_required(VERSION 3.18)
-project(deblur LANGUAGES C)
+project(examples LANGUAGES C)
 
 find_package(pdmcc REQUIRED)
-add_executable(deblur deblur.c)
-target_link_libraries(deblur PRIVATE pdmcc::pdmcc m)
+foreach(example ct deblur)
+  add_executable(${example} ${example}.c)
+  target_link_libraries(${example} PRIVATE pdmcc::pdmcc m)
+endforeach()

@@ -18,9 +18,11 @@ target_link_options(pdmcc_shared PRIVATE ${exports} LINKER:--version-script=${ge
 set_target_properties(pdmcc_shared PROPERTIES OUTPUT_NAME pdmcc EXPORT_NAME pdmcc
                       VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 
-add_executable(deblur docs/examples/deblur.c)
-target_include_directories(deblur PRIVATE src)
-target_link_libraries(deblur PRIVATE pdmcc_shared PkgConfig::PETSC MPI::MPI_C m)
+foreach(example ct deblur)
+  add_executable(${example} docs/examples/${example}.c)
+  target_include_directories(${example} PRIVATE src)
+  target_link_libraries(${example} PRIVATE pdmcc_shared PkgConfig::PETSC MPI::MPI_C m)
+endforeach()
 
 add_executable(write_manual src/cli/manual/main.c)
 target_link_libraries(write_manual PRIVATE pdmcc_cli)

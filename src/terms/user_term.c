@@ -4,13 +4,15 @@
 #include "decomp/grid/grid.h"
 
 #include <math.h>
+#include <petscksp.h>
 #include <stdlib.h>
-#include <string.h>
 
-/* The power method approaches ‖A‖² from below. It stops once a step gains less than this share, and
- * the margin covers what is left. */
-enum { MOST_POWER_STEPS = 50 };
-static const double SETTLED_NORM = 2e-3, NORM_MARGIN = 1.1;
+/* Lanczos' method approaches ‖A‖² from below, and the margin covers what these steps leave. It ends
+ * sooner only if no direction is left to explore, as for a mask. */
+enum { MOST_LANCZOS_STEPS = 16 };
+static const double EXHAUSTED = 1e-14, NORM_MARGIN = 1.05;
+/* An operator may round as single precision does. */
+static const double OPERATOR_ACCURACY = 1e-3;
 /* A user's operator is taken to cost this many sweeps. */
 static const double USUAL_COST = 8;
 /* The least share of the counts that the first image accounts for. */
@@ -23,14 +25,8 @@ struct PdmccTerm {
     Vec samples;                        /* what the user's maps see */
     double *values, *second, *row_sums; /* b; w or c; A1 */
     double peak_weight;
+    double trial_gain; /* ‖Ax‖² / ‖x‖² for the trial image */
 };
-
-static int copy_samples(const PdmccTerm *term, Vec from, double *to) {
-    const double *values;
-    TRY(VecGetArrayRead(from, &values));
-    keep_samples(to, 0, term->data.op.samples, (double *)values);
-    return VecRestoreArrayRead(from, &values);
-}
 
 static int pass(void *context, Vec x, SampleVisit visit, void *visit_context, Vec out) {
     const PdmccTerm *term = context;
@@ -38,23 +34,29 @@ static int pass(void *context, Vec x, SampleVisit visit, void *visit_context, Ve
     if (x != NULL)
         TRY(term->apply(term->context, x, term->samples));
     TRY(VecGetArray(term->samples, &values));
-    visit(visit_context, 0, term->data.op.samples, values);
+    if (term->data.op.samples > 0)
+        visit(visit_context, 0, term->data.op.samples, values);
     TRY(VecRestoreArray(term->samples, &values));
     return out != NULL ? term->adjoint(term->context, term->samples, out) : 0;
 }
 
+/* Values that are refused on any rank replace none. */
 static int take_samples(PdmccTerm *term, const char *name, Vec from, bool is_signed, double *to) {
     PetscInt size;
+    const double *values;
     int status = 0;
     TRY(VecGetLocalSize(from, &size));
+    TRY(VecGetArrayRead(from, &values));
     if (size != term->data.op.samples)
         status = BAD_INPUT("the %s are not laid out as the data are", name);
-    else
-        TRY(copy_samples(term, from, to));
     for (PetscInt i = 0; i < size && status == 0; i++)
-        if (!isfinite(to[i]) || (to[i] < 0 && !is_signed))
-            status = BAD_INPUT("the %s hold %g", name, to[i]);
-    return agree(term->data.op.space->comm, status);
+        if (!isfinite(values[i]) || (values[i] < 0 && !is_signed))
+            status = BAD_INPUT("the %s hold %g", name, values[i]);
+    status = agree(term->data.op.space->comm, status);
+    for (PetscInt i = 0; i < size && status == 0; i++)
+        to[i] = values[i];
+    TRY(VecRestoreArrayRead(from, &values));
+    return status;
 }
 
 static int allocate_arrays(PdmccTerm *term) {
@@ -82,8 +84,11 @@ static int fill_term(PdmccTerm *term, Vec data) {
 int pdmcc_term_create(PdmccSpace *space, PdmccLinearMap apply, PdmccLinearMap adjoint,
                       void *context, PdmccLoss loss, Vec data, PdmccTerm **created) {
     *created = NULL;
-    if (space == NULL || apply == NULL || adjoint == NULL || data == NULL || loss > PDMCC_POISSON)
+    if (space == NULL || apply == NULL || adjoint == NULL || data == NULL ||
+        (loss != PDMCC_LEAST_SQUARES && loss != PDMCC_POISSON))
         return BAD_INPUT("a term needs a space, an operator with its adjoint, a loss and data");
+    if (loss == PDMCC_POISSON && space->components != 1)
+        return BAD_INPUT("a Poisson loss needs a real image");
     PdmccTerm *term;
     ALLOCATE(term, 1);
     *term = (PdmccTerm){.data = {.op = {.space = space, .context = term, .pass = pass},
@@ -101,6 +106,8 @@ int pdmcc_term_create(PdmccSpace *space, PdmccLinearMap apply, PdmccLinearMap ad
 }
 
 static int set_second(PdmccTerm *term, PdmccLoss loss, const char *name, Vec values) {
+    if (term == NULL || values == NULL)
+        return BAD_INPUT("the term or its %s are NULL", name);
     if (term->data.loss.kind != loss)
         return BAD_INPUT("this loss takes no %s", name);
     error_capture_petsc();
@@ -116,53 +123,91 @@ int pdmcc_term_set_background(PdmccTerm *term, Vec background) {
 }
 
 int pdmcc_term_set_norm(PdmccTerm *term, double norm) {
-    if (!(norm > 0 && isfinite(norm * norm)))
-        return BAD_INPUT("the operator's norm must be positive, not %g", norm);
+    if (term == NULL || !(norm > 0 && isnormal(norm * norm)))
+        return BAD_INPUT("a norm needs a term, and must be positive; it is %g", norm);
     term->data.op.norm_squared = norm * norm;
     return 0;
 }
 
-/* A*b / ‖A‖², which is one gradient step from zero. */
+static void recall_weighed_data(void *context, int64_t first, int64_t count, double *values) {
+    const PdmccTerm *term = context;
+    for (int64_t i = 0; i < count; i++)
+        values[i] = term->second[first + i] > 0 ? term->values[first + i] : 0;
+}
+
+/* A*b / ‖A‖², which is one gradient step from zero. Samples of no weight may hold anything. */
 static int start_from_data(void *context, Vec x) {
     const PdmccTerm *term = context;
-    TRY(operator_adjoint(&term->data.op, term->values, x));
+    TRY(operator_pass(&term->data.op, NULL, recall_weighed_data, context, x));
     return VecScale(x, 1 / term->data.op.norm_squared);
 }
 
-/* ⟨Ax, Ax⟩ = ⟨x, A*Ax⟩ for a true adjoint. Leaves A*Ax in `next`. */
-static int check_adjoint(PdmccTerm *term, Vec x, Vec next) {
-    double forward, backward;
+/* ⟨Ax, Ax⟩ = ⟨x, A*Ax⟩ for a true adjoint. */
+static int check_adjoint(PdmccTerm *term, Vec x, Vec scratch) {
+    double forward, backward, size;
     TRY(term->apply(term->context, x, term->samples));
     TRY(VecDot(term->samples, term->samples, &forward));
-    TRY(term->adjoint(term->context, term->samples, next));
-    TRY(VecDot(x, next, &backward));
-    if (forward > 0 && fabs(forward - backward) <= 1e-3 * forward)
+    TRY(term->adjoint(term->context, term->samples, scratch));
+    TRY(VecDot(x, scratch, &backward));
+    TRY(VecDot(x, x, &size));
+    term->trial_gain = forward / size;
+    if (forward > 0 && fabs(forward - backward) <= OPERATOR_ACCURACY * forward)
         return 0;
     return BAD_INPUT("the operator is zero, or `adjoint` is not its adjoint: for a trial image, "
                      "<Ax, Ax> is %g and <x, A*Ax> is %g",
                      forward, backward);
 }
 
-static int describe_squares(PdmccTerm *term, Vec x, Vec next) {
-    Operator *op = &term->data.op;
-    double norm = 0, last = -1;
-    for (int step = 0;
-         op->norm_squared == 0 && step < MOST_POWER_STEPS && norm - last > SETTLED_NORM * norm;
-         step++) {
-        TRY(VecCopy(next, x));
-        TRY(VecNormalize(x, NULL));
-        TRY(check_adjoint(term, x, next));
-        last = norm;
-        TRY(VecNorm(next, NORM_2, &norm));
-    }
-    op->norm_squared = fmax(op->norm_squared, NORM_MARGIN * norm);
+/* I + A*A / trial_gain, which is positive definite and has no unit. */
+static PetscErrorCode apply_shifted(Mat shifted, Vec x, Vec out) {
+    const PdmccTerm *term;
+    TRY(MatShellGetContext(shifted, (void *)&term));
+    TRY(term->apply(term->context, x, term->samples));
+    TRY(term->adjoint(term->context, term->samples, out));
+    return VecAYPX(out, 1 / term->trial_gain, x);
+}
+
+/* Conjugate gradients are Lanczos' method. The power method would seem to have settled long before
+ * it met a singular vector that lives on a few pixels. */
+static int estimate_norm(PdmccTerm *term, Vec trial, Vec scratch, Mat *shifted, KSP *lanczos) {
+    const Space *space = term->data.op.space;
+    const PetscInt size = space_local_size(space, FIELD_PRIMAL);
+    double largest, least;
+    PC preconditioner;
+    TRY(MatCreateShell(space->comm, size, size, PETSC_DETERMINE, PETSC_DETERMINE, term, shifted));
+    TRY(MatShellSetOperation(*shifted, MATOP_MULT, (void (*)(void))apply_shifted));
+    TRY(KSPCreate(space->comm, lanczos));
+    TRY(KSPSetOperators(*lanczos, *shifted, *shifted));
+    TRY(KSPSetType(*lanczos, KSPCG));
+    TRY(KSPGetPC(*lanczos, &preconditioner));
+    TRY(PCSetType(preconditioner, PCNONE));
+    TRY(KSPSetTolerances(*lanczos, EXHAUSTED, 0, PETSC_MAX_REAL, MOST_LANCZOS_STEPS));
+    TRY(KSPSetComputeSingularValues(*lanczos, PETSC_TRUE));
+    TRY(KSPSolve(*lanczos, trial, scratch));
+    TRY(KSPComputeExtremeSingularValues(*lanczos, &largest, &least));
+    term->data.op.norm_squared = NORM_MARGIN * fmax(largest - 1, 1) * term->trial_gain;
+    return 0;
+}
+
+static int describe_squares(PdmccTerm *term, Vec trial, Vec scratch) {
+    const Operator *op = &term->data.op;
+    Mat shifted = NULL;
+    KSP lanczos = NULL;
+    const int status =
+        op->norm_squared > 0 ? 0 : estimate_norm(term, trial, scratch, &shifted, &lanczos);
+    (void)KSPDestroy(&lanczos);
+    (void)MatDestroy(&shifted);
+    TRY(status);
+    if (term->trial_gain > (1 + OPERATOR_ACCURACY) * op->norm_squared)
+        return BAD_INPUT("the operator's norm is at least %g, not %g", sqrt(term->trial_gain),
+                         sqrt(op->norm_squared));
     term->data.start = start_from_data;
     TRY(loss_summarise(&term->data.loss, op->samples, op->space->comm, &term->peak_weight));
     return term->peak_weight > 0 ? 0 : BAD_INPUT("the weights are all zero");
 }
 
 static int describe_poisson(PdmccTerm *term, Vec ones) {
-    enum { ROW_SUMS, COUNTS, BACKGROUND, UNEXPLAINED, SUMS };
+    enum { ROW_SUMS, COUNTS, BACKGROUND, NEGATIVE, UNEXPLAINED, SUMS };
     Operator *op = &term->data.op;
     double sums[SUMS] = {0};
     TRY(VecSet(ones, 1));
@@ -172,16 +217,18 @@ static int describe_poisson(PdmccTerm *term, Vec ones) {
         sums[ROW_SUMS] += row;
         sums[COUNTS] += b;
         sums[BACKGROUND] += c;
-        sums[UNEXPLAINED] += !(row >= 0) || (b > 0 && row + c == 0);
+        sums[NEGATIVE] += !(row >= 0);
+        sums[UNEXPLAINED] += b > 0 && row + c == 0;
     }
     TRY(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPI_DOUBLE, MPI_SUM, op->space->comm));
-    if (sums[UNEXPLAINED] > 0 || op->space->components != 1)
-        return BAD_INPUT("a Poisson loss needs a real image, and no sample whose row of A is "
-                         "negative, or is zero under counts without a background; %.0f are",
+    if (sums[NEGATIVE] > 0 || sums[ROW_SUMS] == 0)
+        return BAD_INPUT("a Poisson loss needs an operator with no negative entry");
+    if (sums[UNEXPLAINED] > 0)
+        return BAD_INPUT("%.0f samples have counts that no pixel and no background can explain",
                          sums[UNEXPLAINED]);
     const double signal = fmax(sums[COUNTS] - sums[BACKGROUND], LEAST_SIGNAL * sums[COUNTS]);
     op->row_sums = term->row_sums;
-    term->data.level = fmax(signal, LEAST_SIGNAL) / sums[ROW_SUMS];
+    term->data.level = (signal > 0 ? signal : 1) / sums[ROW_SUMS]; /* no counts, so no scale */
     term->data.lacks_lipschitz = term->data.start_is_required = true;
     return 0;
 }
@@ -200,14 +247,18 @@ static int describe(PdmccTerm *term, Vec fields[2]) {
 
 int pdmcc_term_problem(PdmccTerm *term, double alpha, PdmccProblem *problem) {
     Vec fields[2] = {NULL, NULL};
+    *problem = (PdmccProblem){0};
+    if (term == NULL)
+        return BAD_INPUT("the term is NULL");
     error_capture_petsc();
     const int status = describe(term, fields);
     destroy_fields((Vec *[]){&fields[0], &fields[1], NULL});
+    TRY(error_release_petsc(status));
     *problem = (PdmccProblem){.space = term->data.op.space,
                               .alpha = alpha,
                               .lipschitz = term->peak_weight * term->data.op.norm_squared};
     data_term_pose(&term->data, problem);
-    return error_release_petsc(status);
+    return 0;
 }
 
 void pdmcc_term_destroy(PdmccTerm *term) {
