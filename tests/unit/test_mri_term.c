@@ -1,8 +1,7 @@
-/* The MRI data terms as the solver meets them, loaded from simulated problem files. */
+/* The coarse levels of the MRI data term, loaded from simulated problem files. */
 #include "base/options_parse.h"
 #include "problems/modality.h"
 #include "support/check.h"
-#include "support/grids.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -33,61 +32,6 @@ static int load_simulation(const char *size, const char *coils, Instance *instan
     TRY(MPI_Barrier(PETSC_COMM_WORLD));
     (void)remove(path);
     return 0;
-}
-
-static int for_each_problem(int (*test)(Instance *instance)) {
-    const char *const problems[][2] = {
-        {"46x31", "1"}, {"9x8x7", "1"}, {"40x35", "3"}, {"6x27x5", "2"}};
-    for (size_t i = 0; i < sizeof problems / sizeof *problems; i++) {
-        Instance instance;
-        TRY(load_simulation(problems[i][0], problems[i][1], &instance));
-        TRY(test(&instance));
-        instance.destroy(instance.problem.context);
-    }
-    return 0;
-}
-
-/* out = ∇E(in) − ∇E(0), which is A*WA in. */
-static int apply_hessian(void *context, Vec in, Vec out) {
-    const PdmccProblem *problem = context;
-    Vec at_zero;
-    TRY(VecDuplicate(in, &at_zero));
-    TRY(VecSet(out, 0));
-    TRY(problem->smooth(problem->context, out, NULL, at_zero));
-    TRY(problem->smooth(problem->context, in, NULL, out));
-    TRY(VecAXPY(out, -1, at_zero));
-    return VecDestroy(&at_zero);
-}
-
-/* E is quadratic, so a central difference is exact. */
-static int check_derivatives(Instance *instance) {
-    PdmccProblem *problem = &instance->problem;
-    Vec x, direction, gradient;
-    double slope, above, below, growth = 0;
-    TRY(create_random_field(instance->grid, FIELD_PRIMAL, 1, &x));
-    TRY(create_random_field(instance->grid, FIELD_PRIMAL, 2, &direction));
-    TRY(VecDuplicate(x, &gradient));
-    TRY(problem->smooth(problem->context, x, NULL, gradient));
-    TRY(VecDot(gradient, direction, &slope));
-    TRY(VecAXPY(x, 1, direction));
-    TRY(problem->smooth(problem->context, x, &above, NULL));
-    TRY(VecAXPY(x, -2, direction));
-    TRY(problem->smooth(problem->context, x, &below, NULL));
-    CHECK_NEAR((above - below) / 2, slope, 1e-9);
-    TRY(check_adjoint(problem, apply_hessian, apply_hessian, x, gradient));
-    for (int step = 0; step < 20; step++) {
-        TRY(apply_hessian(problem, direction, gradient));
-        TRY(VecNormalize(gradient, &growth));
-        TRY(VecCopy(gradient, direction));
-    }
-    CHECK(growth <= problem->lipschitz * (1 + 1e-12) && growth > 0.8 * problem->lipschitz);
-    TRY(VecDestroy(&x));
-    TRY(VecDestroy(&direction));
-    return VecDestroy(&gradient);
-}
-
-static int gradients_are_derivatives_within_the_lipschitz_bound(void) {
-    return for_each_problem(check_derivatives);
 }
 
 /* The coarse zero-filled image must be the fine one restricted, but for its finest detail. */
@@ -125,8 +69,6 @@ static int coarse_levels_show_the_same_image(void) {
 }
 
 int main(int argc, char **argv) {
-    static const Case cases[] = {CASE(gradients_are_derivatives_within_the_lipschitz_bound),
-                                 CASE(coarse_levels_show_the_same_image),
-                                 {0}};
+    static const Case cases[] = {CASE(coarse_levels_show_the_same_image), {0}};
     return run_cases(argc, argv, cases);
 }

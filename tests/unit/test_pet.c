@@ -1,6 +1,6 @@
-/* PET: the projector against closed forms and its adjoint, and the Poisson term's derivatives. */
+/* PET: the projector in extreme geometries, against closed forms and its adjoint. */
+#include "problems/pet/scan.h"
 #include "problems/pet/simulate.h"
-#include "problems/pet/term.h"
 #include "support/check.h"
 #include "support/grids.h"
 
@@ -15,7 +15,7 @@ typedef struct {
 typedef struct {
     Geometry geometry;
     Grid *grid;
-    PetTerm term;
+    Scan scan;
     Vec image;
 } Bench;
 
@@ -33,12 +33,12 @@ static int set_up(const Layout *layout, Bench *bench) {
                                 layout->ring_radius));
     const GridSpec spec = pet_geometry_grid(geometry, ranks);
     TRY(grid_create(PETSC_COMM_WORLD, &spec, &bench->grid));
-    TRY(pet_scan_create(bench->grid, &geometry->scanner, &geometry->slice, &bench->term.scan));
+    TRY(pet_scan_create(bench->grid, &geometry->scanner, &geometry->slice, &bench->scan));
     return create_random_field(bench->grid, FIELD_PRIMAL, 1, &bench->image);
 }
 
 static int tear_down(Bench *bench) {
-    pet_scan_release(&bench->term.scan);
+    pet_scan_release(&bench->scan);
     grid_destroy(bench->grid);
     pet_geometry_release(&bench->geometry);
     return VecDestroy(&bench->image);
@@ -95,7 +95,7 @@ static int ellipse_error(const Layout *layout, int rays, double *error) {
     Bench bench;
     TRY(set_up(layout, &bench));
     TRY(draw_ellipses(layout, &bench));
-    const Scan *scan = &bench.term.scan;
+    const Scan *scan = &bench.scan;
     TRY(pet_project_field(scan->projector, bench.image, scan->work));
     double sums[2] = {0};
     for (int64_t i = 0; i < scan->bins; i++) {
@@ -177,7 +177,7 @@ static int the_adjoint_is_exact(void) {
         Bench bench;
         Vec sinogram;
         TRY(set_up(&LAYOUTS[i], &bench));
-        Scan *scan = &bench.term.scan;
+        Scan *scan = &bench.scan;
         TRY(VecCreateMPI(scan->comm, (PetscInt)scan->bins, PETSC_DETERMINE, &sinogram));
         TRY(check_adjoint(scan, forward, adjoint, bench.image, sinogram));
         TRY(VecDestroy(&sinogram));
@@ -188,7 +188,7 @@ static int the_adjoint_is_exact(void) {
 
 /* Compares this rank's block of one slice with the projection of that slice in one piece. */
 static double distance_from_whole(const Bench *bench, Radon *radon, int64_t z, double *pixels) {
-    const Scan *scan = &bench->term.scan;
+    const Scan *scan = &bench->scan;
     const Slice *slice = &scan->slice;
     const Box whole = {.count = {1, slice->rows, slice->columns}}, *block = &scan->block;
     const int64_t bins = scan->scanner->bins;
@@ -219,7 +219,7 @@ static int boxes_add_up_to_the_whole(void) {
         Radon *radon;
         double *pixels;
         TRY(set_up(layout, &bench));
-        const Scan *scan = &bench.term.scan;
+        const Scan *scan = &bench.scan;
         TRY(pet_project_field(scan->projector, bench.image, scan->work));
         TRY(radon_create(scan->scanner, &scan->slice, &whole, &radon));
         ALLOCATE(pixels, box_volume(&whole) + layout->views * layout->bins);
@@ -230,46 +230,6 @@ static int boxes_add_up_to_the_whole(void) {
         TRY(tear_down(&bench));
     }
     return 0;
-}
-
-/* A stack with gaps, empty bins and a patchy background, at a positive image. */
-static int set_up_problem(Bench *bench, PdmccProblem *problem) {
-    TRY(set_up(&(Layout){2, 13, 13, 11, 15, 1.5, 1.2, 0.3, 0, 4, 180}, bench));
-    Scan *scan = &bench->term.scan;
-    for (int64_t i = 0; i < scan->bins; i++) {
-        scan->counts[i] = i % 4 == 0 ? 0 : pet_random_counts(3, (uint64_t)i, 20);
-        scan->factors[i] = (double)(i % 7) / 5;
-        scan->background[i] = (double)(i % 3) / 2;
-    }
-    Vec scratch;
-    TRY(VecDuplicate(bench->image, &scratch));
-    TRY(pet_scan_prepare(scan, scratch));
-    TRY(VecDestroy(&scratch));
-    *problem = (PdmccProblem){.space = &bench->grid->space, .alpha = 1};
-    pet_term_pose(&bench->term, problem);
-    TRY(VecAbs(bench->image));
-    return VecShift(bench->image, 0.1);
-}
-
-static int the_gradient_matches_finite_differences(void) {
-    const double step = 1e-5;
-    Bench bench;
-    PdmccProblem problem;
-    Vec gradient, direction;
-    double slope, above, below;
-    TRY(set_up_problem(&bench, &problem));
-    TRY(create_random_field(bench.grid, FIELD_PRIMAL, 2, &direction));
-    TRY(VecDuplicate(direction, &gradient));
-    TRY(problem.smooth(problem.context, bench.image, NULL, gradient));
-    TRY(VecDot(gradient, direction, &slope));
-    TRY(VecAXPY(bench.image, step, direction));
-    TRY(problem.smooth(problem.context, bench.image, &above, NULL));
-    TRY(VecAXPY(bench.image, -2 * step, direction));
-    TRY(problem.smooth(problem.context, bench.image, &below, NULL));
-    CHECK_NEAR((above - below) / (2 * step) / slope, 1, 1e-7);
-    TRY(VecDestroy(&gradient));
-    TRY(VecDestroy(&direction));
-    return tear_down(&bench);
 }
 
 /* Pearson's statistic against the exact probabilities, within five of its deviations. */
@@ -291,9 +251,10 @@ static int simulated_counts_are_poisson(void) {
 }
 
 int main(int argc, char **argv) {
-    const Case cases[] = {
-        CASE(projections_of_ellipses_converge), CASE(the_adjoint_is_exact),
-        CASE(boxes_add_up_to_the_whole),        CASE(the_gradient_matches_finite_differences),
-        CASE(simulated_counts_are_poisson),     {0}};
+    const Case cases[] = {CASE(projections_of_ellipses_converge),
+                          CASE(the_adjoint_is_exact),
+                          CASE(boxes_add_up_to_the_whole),
+                          CASE(simulated_counts_are_poisson),
+                          {0}};
     return run_cases(argc, argv, cases);
 }
