@@ -9,10 +9,6 @@ const char *pdmcc_version(void) {
     return PDMCC_VERSION;
 }
 
-PdmccSettings pdmcc_default_settings(void) {
-    return (PdmccSettings){.method = PDMCC_AUTO, .tolerance = 1e-4, .max_iterations = 100000};
-}
-
 static int check_alpha(double alpha) {
     return alpha > 0 && isfinite(alpha) ? 0 : BAD_INPUT("alpha must be positive, not %g", alpha);
 }

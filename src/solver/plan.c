@@ -26,6 +26,10 @@ static const PaperPreset USUAL_PRESET = {.tau_factor = 0.9,
                                          .coarse_tau = {0.05, 0.05},
                                          .coarse_sigma = {0.85 * 0.95, 0.75 * 0.95}};
 
+PdmccSettings pdmcc_default_settings(void) {
+    return (PdmccSettings){.method = PDMCC_AUTO, .tolerance = 1e-4, .max_iterations = 100000};
+}
+
 int check_settings(const PdmccSettings *settings) {
     const double numbers[] = {settings->tolerance,     (double)settings->max_iterations,
                               settings->max_seconds,   settings->levels,
