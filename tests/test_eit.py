@@ -91,6 +91,13 @@ def test_every_method_reaches_one_optimum(pdmcc, device, tmp_path):
     assert found == pytest.approx([found[0]] * 4, rel=3e-3)
 
 
+def test_options_of_the_corrections_leave_gauss_newton_alone(pdmcc, tmp_path):
+    pdmcc("simulate", "eit", "--size", 300, "--electrodes", 6, "-o", "disc.h5")
+    for name, options in ("plain", []), ("tuned", ["--coarse-model", "linearised"]):
+        pdmcc("eit", "disc.h5", *options, "--tol", 0, "--max-iter", 25, "-o", f"{name}.h5")
+    assert dataset(tmp_path / "tuned.h5") == pytest.approx(dataset(tmp_path / "plain.h5"))
+
+
 def test_a_reference_cancels_the_errors_of_a_device(pdmcc, device, signals, tmp_path):
     offsets = np.random.default_rng(0).normal(0, 0.02, len(CHANNELS))
     faults = noise(2)

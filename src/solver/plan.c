@@ -58,8 +58,9 @@ static bool tunes_corrections(const PdmccSettings *settings) {
 
 /* A given τ, a proximal map and the paper's corrections all belong to its plain forward step. */
 static void choose_metric(const PdmccSettings *settings, const Traits *traits, Plan *plan) {
-    const bool is_free = is_auto(settings) && settings->tau == 0 && !traits->has_prox &&
-                         (settings->no_corrections || !tunes_corrections(settings));
+    const bool is_free =
+        is_auto(settings) && settings->tau == 0 && !traits->has_prox &&
+        (settings->no_corrections || !tunes_corrections(settings) || traits->has_linearisation);
     const bool splits = is_free && !settings->no_splitting && !traits->has_target;
     const bool cycle_pays =
         traits->reach >= MULTIGRID_REACH || traits->gradient_cost >= COSTLY_GRADIENT;
