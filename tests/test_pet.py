@@ -278,3 +278,10 @@ def test_an_interfile_attenuation_image_is_per_cm(solve, data):
     image = solve(counts, "--bin-size", 3.129, "--attenuation", folder / "CTAC.hv").image
     assert np.linalg.norm(image - activity) < 0.15 * np.linalg.norm(activity)
     assert image.sum() == pytest.approx(activity.sum(), rel=0.01)
+
+
+def test_an_option_of_petsc_fixes_the_balance(pdmcc, tmp_path):
+    pdmcc("simulate", "pet", "--size", 24, "-o", "scan.h5")
+    pdmcc("pet", "scan.h5", "-o", "out.h5", "--", "-pet_balance", 0.2)
+    with h5py.File(tmp_path / "out.h5") as result:
+        assert result["state/scalars"].attrs["data_balance"] == 0.2

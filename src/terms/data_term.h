@@ -31,6 +31,7 @@ typedef struct PdmccStructure {
     Operator op; /* its space is NULL if E is known only by the problem's `smooth`, or a target */
     Loss loss;
     const char *dual_name; /* of the loss's dual variable in a checkpoint */
+    double fixed_balance;  /* γ, which scales that variable's steps; 0 leaves it to the solver */
     /* The cost of ∇E over that of a sweep, from operation counts. */
     double gradient_cost;
 

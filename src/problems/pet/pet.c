@@ -158,6 +158,7 @@ static int load_from(MPI_Comm comm, const Options *options, Array *sinogram, Ins
     TRY(status);
     TRY(choose_alpha(&term->scan, options, sinogram, instance));
     pet_term_pose(term, &instance->problem);
+    TRY(PetscOptionsGetReal(NULL, NULL, "-pet_balance", &term->data.fixed_balance, NULL));
     warn_of_splitting(&term->scan, options);
     describe(pet, instance);
     return 0;

@@ -108,6 +108,8 @@ static int set_poisson_steps(Dual *dual, Iterate *iterate) {
 
 static int set_steps(Dual *dual, Iterate *iterate) {
     const DataTerm *term = term_of(iterate);
+    if (term->fixed_balance > 0)
+        dual->data_balance = term->fixed_balance;
     const double step = dual->data_balance * term->loss.typical_weight;
     iterate->lipschitz = step * term->op.norm_squared;
     if (is_poisson(iterate))
