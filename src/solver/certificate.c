@@ -7,7 +7,7 @@
 
 /* σ‖K‖² over E's curvature grows from step to step, which reaches ever smoother modes. Further
  * steps gain less than the solve's own do. */
-#define PLAIN_STEPS TUNE("POL", 8)
+enum { PLAIN_STEPS = 8 };
 static const double FIRST_LOAD = 2, LOAD_GROWTH = 0.3, RELAXATION = 1.8;
 /* The steps raise the other part of the gap by about this factor. */
 static const double SLACK_GROWTH = 1.15;

@@ -5,8 +5,7 @@
 #include "solver/balance.h"
 
 /* What plain steps leave of the gap's part that is due to the residual. */
-#include "base/tune.h"
-#define CERTIFIED_RESIDUAL TUNE("EXP", 0.07)
+static const double CERTIFIED_RESIDUAL = 0.07;
 
 /* Collective, for a term with a target. If a dual near y shows that x meets the tolerance, it takes
  * y's place, and the error is lowered. Otherwise only the iterate's scratch fields change. */

@@ -13,14 +13,14 @@ typedef struct {
     Vec x, y;
     Vec gradient; /* ∇E(x), or A*z if E is dualised; NULL if E has a target */
     bool gradient_is_current;
-    Vec scratch;                    /* primal; x₊ during a step */
-    Vec extrapolated, dual_scratch; /* on a mesh, whose sweep is not fused */
+    Vec scratch;      /* primal; x₊ during a step */
+    Vec extrapolated; /* on a mesh, whose sweep is not fused */
+    Vec dual_scratch; /* there too, and for a certificate */
 
     double tau, sigma;
-    double
-        lipschitz; /* L, or the bound that stands for it; the mean of `curvature` if that is set */
-    Vec curvature; /* such a bound for each node, if E is dualised */
-    Vec tau_field; /* replaces tau where steps differ from node to node */
+    double lipschitz; /* L, or the bound that stands for it, or the mean of `curvature` */
+    Vec curvature;    /* such a bound for each node, if E is dualised */
+    Vec tau_field;    /* replaces tau where steps differ from node to node */
 
     double iterations;
     double work; /* in plain iterations: one sweep and one ∇E */

@@ -14,9 +14,8 @@ static const double COSTLY_GRADIENT = 3;
 #define START_REACH TUNE("STREACH", 0.5)
 
 /* At 1.9, the iteration oscillates for longer than that gains. */
-#define RELAXATION TUNE("RELAX", 1.8)
-/* A Poisson loss pays a backprojection for each epoch, and an exact step needs its σ early. */
-#define POISSON_EPOCH_GROWTH TUNE("PGROW", 0.4)
+static const double RELAXATION = 1.8;
+/* An exact step needs its σ early. */
 static const double EPOCH_GROWTH = 0.25, EXACT_EPOCH_GROWTH = 0.2;
 
 /* A problem that the paper does not treat takes the values of its smaller MRI set-up. */
@@ -134,8 +133,6 @@ Plan make_plan(const PdmccSettings *settings, const Traits *traits) {
     plan.seeks_certificate = traits->has_target && plan.step.metric == METRIC_MULTIGRID;
     if (plan.step.metric == METRIC_EXACT)
         plan.epoch_growth = EXACT_EPOCH_GROWTH;
-    if (plan.step.dualises && traits->loss == PDMCC_POISSON)
-        plan.epoch_growth = POISSON_EPOCH_GROWTH;
     if (allows_corrections(settings, traits, &plan.step))
         plan.corrections = plan_corrections(settings, preset, traits->is_grid, traits->bounded,
                                             plan.step.relaxation);

@@ -1,9 +1,9 @@
 /* A solver is a plan, an iterate, and the parts that the plan calls for. Calls go one way:
  *
- *     api → start → setup → gauss_newton → loop → monitor, stopping, steps, corrections → iterate
+ *     api → start → setup → gauss_newton → loop → monitor → the parts → iterate
  *
- * and only the files up to monitor.c see this struct. Functions that return a status are
- * collective. */
+ * The parts are steps/, corrections/, stopping.c, certificate.c and balance.c. Only the files up to
+ * monitor.c see this struct. Functions that return a status are collective. */
 #ifndef PDMCC_SOLVER_SOLVER_H
 #define PDMCC_SOLVER_SOLVER_H
 

@@ -1,6 +1,5 @@
 /* A whole solve. Its first iterate is the solution of the same problem one level coarser, which is
  * found in the same way. */
-#include "base/tune.h"
 #include "decomp/field.h"
 #include "solver/solver.h"
 
@@ -9,9 +8,8 @@
 /* What the fine level gains most from is the coarse dual, which is the last thing to converge. So
  * under diagonal steps a coarse level is solved to the tolerance. The other metrics remove the slow
  * modes themselves, and a rough start will do. */
-#define ROUGH_TOLERANCE TUNE("RTOL", 1e-3)
-#define ROUGH_CYCLES TUNE("RITS", 25)
-enum { ROUGH_EXACT_STEPS = 60 };
+static const double ROUGH_TOLERANCE = 1e-3;
+enum { ROUGH_CYCLES = 25, ROUGH_EXACT_STEPS = 60 };
 
 static PdmccSettings coarse_settings(const Solver *solver) {
     const Metric metric = solver->plan.step.metric;
@@ -52,8 +50,7 @@ static int share_scale(Iterate *fine, Transfer *transfer, Solver *coarse) {
 static int take_coarse_solution(Solver *solver, Transfer *transfer, Solver *coarse) {
     Iterate *fine = &solver->iterate;
     coarse->stopping.is_lenient = solver->plan.step.metric == METRIC_DIAGONAL;
-    if (!solver->plan.linearises &&
-        (solver->plan.step.metric != METRIC_MULTIGRID || TUNE("UNSEEN", 0) > 0))
+    if (!solver->plan.linearises && solver->plan.step.metric != METRIC_MULTIGRID)
         TRY(share_scale(fine, transfer, coarse));
     TRY(solver_run(coarse));
     TRY(prolong_image(fine, transfer, &coarse->iterate));

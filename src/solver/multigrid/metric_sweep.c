@@ -4,7 +4,6 @@
  * leaves the system. A face between it and a free node adds twice its size to that node's mass,
  * since (a − b)² ≤ 2a² + 2b², so M still exceeds T + K*SK. */
 #include "base/log.h"
-#include "base/tune.h"
 #include "decomp/grid/rows.h"
 #include "solver/multigrid/aggregation.h"
 #include "solver/multigrid/cycle.h"
@@ -13,8 +12,8 @@
 #include <math.h>
 
 /* Galerkin's faces are twice those of a smooth error, which piecewise constants overestimate. At
- * 0.5 the cycle overshoots across edges, and the iteration diverges. */
-#define FAST_FACE_SHARE ((float)TUNE("SHARE", 0.7))
+ * 0.6 the cycle overshoots across edges, and the iteration diverges. */
+static const float FAST_FACE_SHARE = 0.7F;
 /* A move that reaches any bound. */
 static const float FAR = 1e30F;
 

@@ -9,8 +9,8 @@
 
 /* How γ starts, and how it follows the moves: fits to sweeps over masks, counts and α. */
 #define SQUARES_FIRST TUNE("G0", 0.55)
-#define POISSON_FIRST TUNE("G0", 0.5)
-#define BIAS(p) TUNE("BIAS", (p) ? 1 : 3)
+#define POISSON_FIRST 0.8
+#define BIAS(p) TUNE("BIAS", (p) ? 1.3 : 3)
 #define GAIN(p) TUNE("GAIN", (p) ? 0.6 : 1)
 static const double LEAST_BALANCE = 1e-4, GREATEST_SQUARES_BALANCE = 1;
 /* The bound on a Poisson term's curvature is tight along x, which makes the primal steps
@@ -18,7 +18,7 @@ static const double LEAST_BALANCE = 1e-4, GREATEST_SQUARES_BALANCE = 1;
  * that a pixel at zero can still move. */
 #define IMAGE_FLOOR TUNE("IFLOOR", 0.1)
 /* The share of the lifted image's projection that is added to m, so that each step is finite. */
-#define MEAN_FLOOR TUNE("MFLOOR", 0.03)
+#define MEAN_FLOOR 0.01
 
 typedef struct {
     Dual *dual;

@@ -1,26 +1,27 @@
 #include "solver/steps/multigrid.h"
 
-#include "base/tune.h"
 #include "decomp/field.h"
+#include "solver/certificate.h"
 
 #include <math.h>
 
 /* What a step and a renewal of S cost, in sweeps. */
 static const double STEP_SWEEPS = 2.2, RENEWAL_SWEEPS = 0.8;
 /* S follows the image every third step. At every step, the two chase each other. */
-#define RENEWAL_PERIOD TUNE("PERIOD", 3)
-/* S = α / (δ + slope_weight |Kx|), where δ falls to delta_share of the mean of |Kx|. A large S
- * brings the objective down soonest. It also leaves a rough residual, which a duality gap counts in
- * full, so a certified solve takes a smaller one, and then balances the gap's two parts. */
-#define SLOPE_WEIGHT(c) TUNE("SW", (c) ? 4 : 2)
-#define DELTA_SHARE(c) TUNE("DS", (c) ? 0.3 : 0.1)
-#define BALANCE_GAIN TUNE("DG", 0.25)
-static const double LEAST_SHARE = 1e-6, GREATEST_SHARE = 10;
-/* δ starts at this share of the first slopes, and at most halves at a renewal. */
-#define FIRST_DELTA TUNE("D0", 0.3)
-#define DELTA_FALL TUNE("DF", 0.5)
+static const double RENEWAL_PERIOD = 3;
+/* S = α / (δ + slope_weight |Kx|). δ starts at the larger of two shares, of the mean of |Kx| and of
+ * a gradient step. At each renewal it falls by a factor, until it is `last_share` of that mean. */
+typedef struct {
+    double slope_weight, step_share, fall, last_share;
+} SiteRule;
+static const double FIRST_SHARE = 0.3;
+/* A large S brings the objective down soonest, once the edges are in place. It also leaves a rough
+ * residual, which a duality gap counts in full, and holds back the edges of faint counts. */
+static const SiteRule LARGE_STEPS = {2.5, 1, 0.5, 0.1}, SMALL_STEPS = {8, 0.1, 0.67, 0.3};
+/* A certified solve moves the last share so as to balance the two parts of its gap. */
+static const double BALANCE_GAIN = 0.25, LEAST_SHARE = 1e-6, GREATEST_SHARE = 10;
 /* The greatest S over T. Single precision resolves no more. */
-#define GREATEST_CONTRAST TUNE("CONTRAST", 1e6)
+static const double GREATEST_CONTRAST = 1e6;
 /* The safeguard wants the error to fall to this share each time that the iterations double. */
 static const double PROGRESS = 0.9, PATIENCE = 40;
 
@@ -51,10 +52,15 @@ static bool is_certified(const Iterate *iterate) {
     return iterate->problem.structure->target != NULL;
 }
 
+static const SiteRule *site_rule(const Iterate *iterate) {
+    const bool is_poisson = iterate->problem.structure->loss.kind == PDMCC_POISSON;
+    return is_certified(iterate) || is_poisson ? &SMALL_STEPS : &LARGE_STEPS;
+}
+
 /* A given σ is the step of every site. */
 static int renew_steps(Multigrid *multigrid, const StepPlan *plan, Iterate *iterate, double delta) {
     const double alpha = iterate->problem.alpha;
-    const double weight = plan->sigma > 0 ? 0 : SLOPE_WEIGHT(is_certified(iterate));
+    const double weight = plan->sigma > 0 ? 0 : site_rule(iterate)->slope_weight;
     multigrid->delta = plan->sigma > 0
                            ? alpha / plan->sigma
                            : fmax(delta, alpha / (GREATEST_CONTRAST * iterate->lipschitz));
@@ -62,10 +68,6 @@ static int renew_steps(Multigrid *multigrid, const StepPlan *plan, Iterate *iter
                          &multigrid->mean_slope));
     iterate->sigma = alpha / (multigrid->delta + weight * multigrid->mean_slope);
     iterate->tau = 1 / (iterate->lipschitz + iterate->sigma * iterate->space->norm_squared);
-    if (getenv("TRACE"))
-        PetscPrintf(iterate->space->comm, "k %g delta %.3g slope %.3g share %.3g L %.3g kind %g\n",
-                    iterate->iterations, delta, multigrid->mean_slope, multigrid->delta_share,
-                    iterate->lipschitz, multigrid->cycle_kind);
     count_work(iterate, RENEWAL_SWEEPS, 0);
     return 0;
 }
@@ -89,19 +91,20 @@ int multigrid_begin(Multigrid *multigrid, const StepPlan *plan, Iterate *iterate
     const Sweep sweep = iterate_sweep(iterate);
     TRY(measure_sweep(iterate->space, &sweep, &sums));
     multigrid->metric_unit = iterate->lipschitz;
-    multigrid->delta_share = DELTA_SHARE(is_certified(iterate));
+    multigrid->delta_share = site_rule(iterate)->last_share;
     multigrid->next_renewal = iterate->iterations + RENEWAL_PERIOD;
     TRY(multigrid_fit(multigrid, plan, iterate));
     const double step = sqrt(sums.residual_square / nodes) / iterate->lipschitz;
-    return renew_steps(multigrid, plan, iterate,
-                       FIRST_DELTA * fmax(sums.tv.variation / nodes, step));
+    return renew_steps(
+        multigrid, plan, iterate,
+        fmax(FIRST_SHARE * sums.tv.variation / nodes, site_rule(iterate)->step_share * step));
 }
 
 void multigrid_balance(Multigrid *multigrid, const Iterate *iterate, const Assessment *assessment) {
     if (!is_certified(iterate))
         return;
     const double imbalance =
-        assessment->residual_gap / assessment->variation_slack / TUNE("RATIO", 1);
+        2 * CERTIFIED_RESIDUAL * assessment->residual_gap / assessment->variation_slack;
     const double share = balanced_step(multigrid->delta_share, imbalance, BALANCE_GAIN);
     multigrid->delta_share = fmin(fmax(share, LEAST_SHARE), GREATEST_SHARE);
 }
@@ -118,8 +121,8 @@ void multigrid_safeguard(Multigrid *multigrid, const Iterate *iterate, double er
         multigrid->least_error = fmin(error, 1);
         multigrid->least_error_at = iterate->iterations;
     }
-    if (multigrid->cycle_kind >
-        CYCLE_FAST) /* S then changes only between epochs, and not for ever */
+    /* S then changes only between epochs, and not for ever. */
+    if (multigrid->cycle_kind > CYCLE_FAST)
         multigrid->next_renewal = iterate->iterations <= SETTLED ? iterate->iterations : INFINITY;
 }
 
@@ -128,7 +131,8 @@ int multigrid_step(Multigrid *multigrid, const StepPlan *plan, Iterate *iterate,
         const double wanted = multigrid->delta_share * multigrid->mean_slope;
         const bool is_fast = multigrid->cycle_kind == CYCLE_FAST;
         multigrid->next_renewal = is_fast ? iterate->iterations + RENEWAL_PERIOD : INFINITY;
-        TRY(renew_steps(multigrid, plan, iterate, fmax(wanted, DELTA_FALL * multigrid->delta)));
+        TRY(renew_steps(multigrid, plan, iterate,
+                        fmax(wanted, site_rule(iterate)->fall * multigrid->delta)));
     }
     count_work(iterate, STEP_SWEEPS + multigrid->metric.bounded, 0);
     return metric_sweep(&multigrid->metric, sweep);
