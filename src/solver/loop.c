@@ -22,7 +22,9 @@ int loop_begin(Solver *solver) {
         return FAILURE("the objective is not finite at the first image");
     stopping_begin(&solver->stopping, objective);
     plan_next_report(solver);
-    return epoch_begin(&solver->epoch, iterate, solver->plan.epoch_growth);
+    TRY(epoch_begin(&solver->epoch, iterate, solver->plan.epoch_growth));
+    solver->epoch.next_epoch = fmax(solver->epoch.next_epoch, solver->plan.step.ramp_steps);
+    return 0;
 }
 
 static int end_epoch(Solver *solver, const Assessment *assessment) {

@@ -1,17 +1,14 @@
 #include "solver/plan.h"
 
-#include "base/tune.h"
-
 #include <math.h>
 
-/* The cycle costs about three sweeps. Below this reach it saves fewer, unless ∇E costs more still.
- */
-#define MULTIGRID_REACH TUNE("MGREACH", 0.3)
+/* Below this reach the total variation has no slow modes. Then the cycle, which costs about three
+ * sweeps, saves fewer; an exact step on E gains more; and a coarser level gives no better start. */
+static const double LONG_REACH = 0.5;
+/* In sweeps. Beside such a gradient the cycle is cheap at any reach. */
 static const double COSTLY_GRADIENT = 3;
-/* An exact step removes the slow modes of E, and the cycle those of the total variation. */
-#define EXACT_REACH TUNE("EXREACH", 0.5)
-/* Below this reach, the errors that a coarser level could remove are not the slow ones. */
-#define START_REACH TUNE("STREACH", 0.5)
+/* Weak denoising reaches 1e-4 in fewer steps than this, and more digits want a steady σ. */
+static const double RAMP_STEPS = 100;
 
 /* At 1.9, the iteration oscillates for longer than that gains. */
 static const double RELAXATION = 1.8;
@@ -61,18 +58,19 @@ static void choose_metric(const PdmccSettings *settings, const Traits *traits, P
         is_auto(settings) && settings->tau == 0 && !traits->has_prox &&
         (settings->no_corrections || !tunes_corrections(settings) || traits->has_linearisation);
     const bool splits = is_free && !settings->no_splitting && !traits->has_target;
-    const bool cycle_pays =
-        traits->reach >= MULTIGRID_REACH || traits->gradient_cost >= COSTLY_GRADIENT;
+    const bool cycle_pays = traits->reach >= LONG_REACH || traits->gradient_cost >= COSTLY_GRADIENT;
     StepPlan *step = &plan->step;
     plan->linearises = splits && traits->has_linearisation;
     if (splits && traits->has_exact_step &&
-        (plan->linearises || settings->sigma > 0 || traits->reach < EXACT_REACH)) {
+        (plan->linearises || settings->sigma > 0 || traits->reach < LONG_REACH)) {
         step->metric = METRIC_EXACT;
         return;
     }
     step->dualises = traits->has_operator && (splits || traits->lacks_lipschitz);
     if (is_free && traits->is_grid && (step->dualises || (cycle_pays && settings->sigma == 0)))
         step->metric = METRIC_MULTIGRID;
+    else if (is_free && traits->is_grid && traits->has_target && settings->sigma == 0)
+        step->ramp_steps = RAMP_STEPS;
 }
 
 static void choose_steps(const PdmccSettings *settings, const Traits *traits,
@@ -107,7 +105,7 @@ static StartKind choose_start(const PdmccSettings *settings, const Traits *trait
                               bool linearises) {
     if (settings->paper_preset)
         return START_ZERO;
-    const bool pays = settings->method != PDMCC_PDPS && traits->reach >= START_REACH &&
+    const bool pays = settings->method != PDMCC_PDPS && traits->reach >= LONG_REACH &&
                       (traits->total_nodes >= FEWEST_START_NODES || linearises);
     const bool is_wanted = settings->levels > 0 ? settings->levels > 1 : pays;
     return is_wanted && traits->has_coarser && !settings->no_coarse_start ? START_COARSE

@@ -8,14 +8,13 @@
 #include "solver/stopping.h"
 
 #include "base/log.h"
-#include "base/tune.h"
 #include "decomp/field.h"
 
 #include <float.h>
 #include <math.h>
 
 /* ⟨r, x − x̂⟩ over ‖r‖‖x − x̂‖: the residual is rough and the error smooth, so this is below 1. */
-#define ALIGNMENT TUNE("ALIGN", 0.4)
+static const double ALIGNMENT = 0.4;
 /* Between reports, each of which leaves a step unrelaxed. */
 enum { SHORTEST_INTERVAL = 5, SHORTEST_CHEAP_INTERVAL = 3 };
 /* A coarse level that is nearly solved in far fewer plain steps than this has no slow modes to
@@ -109,12 +108,6 @@ int assess(const Stopping *stopping, const Stepper *stepper, Iterate *iterate, c
     const double scale = fmax(fabs(assessment->objective) + stopping->unseen_objective,
                               1e-10 * fabs(stopping->start_objective));
     assessment->error = gap <= stopping->rounding ? 0 : gap / scale;
-    if (getenv("TRACE"))
-        PetscPrintf(iterate->space->comm,
-                    "  k %g tv %.2e data %.2e res %.2e gamma %.3g obj %.10g\n", iterate->iterations,
-                    assessment->variation_slack / scale, assessment->data_slack / scale,
-                    assessment->residual * distance / scale, stepper->dual.data_balance,
-                    assessment->objective);
     event_end(&event);
     return 0;
 }

@@ -6,6 +6,8 @@
 
 /* σ‖K‖² over T at the start, and at least: below that, a smaller σ buys no longer τ. */
 static const double FIRST_LOAD = 8, LEAST_LOAD = 0.03;
+/* Under a strongly convex E, a load that rises with each step makes the error fall as 1/k². */
+static const double RAMP_LOAD = 1.5, RAMP_GROWTH = 0.45;
 /* How much more the dual's move weighs than the primal's. Corrections take over the smooth part of
  * the error, which wants a small σ, so the weight rises with them. */
 static const double DUAL_WEIGHT = 1.25, CORRECTED_DUAL_WEIGHT = 2;
@@ -92,6 +94,12 @@ int diagonal_balance(const StepPlan *plan, Iterate *iterate, const Epoch *epoch,
     iterate->sigma = fmax(balanced_step(iterate->sigma, root / iterate->sigma, 0.5),
                           LEAST_LOAD * curvature / coupling);
     return 0;
+}
+
+int diagonal_ramp(const StepPlan *plan, Iterate *iterate) {
+    const double load = RAMP_LOAD + RAMP_GROWTH * iterate->iterations;
+    iterate->sigma = load * iterate->lipschitz / iterate->space->norm_squared;
+    return diagonal_fit(plan, iterate);
 }
 
 int diagonal_sweep(Iterate *iterate, Sweep sweep) {

@@ -12,6 +12,8 @@ int diagonal_balance(const StepPlan *plan, Iterate *iterate, const Epoch *epoch,
                      const Assessment *assessment, bool is_corrected);
 /* τ, from σ and T. */
 int diagonal_fit(const StepPlan *plan, Iterate *iterate);
+/* σ and τ for one of the plan's ramp_steps. */
+int diagonal_ramp(const StepPlan *plan, Iterate *iterate);
 int diagonal_sweep(Iterate *iterate, Sweep sweep);
 
 #endif

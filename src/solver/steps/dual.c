@@ -1,24 +1,24 @@
 #include "solver/steps/dual.h"
 
 #include "base/log.h"
-#include "base/tune.h"
 #include "decomp/field.h"
 
 #include <math.h>
 #include <string.h>
 
-/* How γ starts, and how it follows the moves: fits to sweeps over masks, counts and α. */
-#define SQUARES_FIRST TUNE("G0", 0.55)
-#define POISSON_FIRST 0.8
-#define BIAS(p) TUNE("BIAS", (p) ? 1.3 : 3)
-#define GAIN(p) TUNE("GAIN", (p) ? 0.6 : 1)
+/* How γ starts, and how it follows the moves: the weight of the dual's, and the share of the
+ * imbalance that one epoch mends. They are fits to sweeps over masks, counts and α. */
+typedef struct {
+    double first, dual_weight, gain;
+} BalanceRule;
+static const BalanceRule SQUARES_RULE = {0.55, 2.8, 1}, POISSON_RULE = {0.8, 1.3, 0.6};
 static const double LEAST_BALANCE = 1e-4, GREATEST_SQUARES_BALANCE = 1;
 /* The bound on a Poisson term's curvature is tight along x, which makes the primal steps
  * proportional to the activity, as MLEM's are. This share of the image's level is added to x, so
  * that a pixel at zero can still move. */
-#define IMAGE_FLOOR TUNE("IFLOOR", 0.1)
+static const double IMAGE_FLOOR = 0.1;
 /* The share of the lifted image's projection that is added to m, so that each step is finite. */
-#define MEAN_FLOOR 0.01
+static const double MEAN_FLOOR = 0.01;
 
 typedef struct {
     Dual *dual;
@@ -94,11 +94,11 @@ int dual_measure(const Dual *dual, const Iterate *iterate, double *value, double
 /* R = γ/m, since b/m² is about 1/m. x is feasible here. */
 static int set_poisson_steps(Dual *dual, Iterate *iterate) {
     const DataTerm *term = term_of(iterate);
-    const double lift = IMAGE_FLOOR * term->level, share = MEAN_FLOOR;
+    const double lift = IMAGE_FLOOR * term->level;
     for (int64_t i = 0; i < term->op.samples; i++) {
         const double projected = larger(dual->projected[i], 0);
         const double mean = projected + term->loss.background[i] +
-                            share * (projected + lift * term->op.row_sums[i]);
+                            MEAN_FLOOR * (projected + lift * term->op.row_sums[i]);
         dual->steps[i] = mean > 0 ? dual->data_balance / mean : 0;
     }
     count_work(iterate, 0, 0.5);
@@ -135,8 +135,8 @@ static int scale_first_dual(Dual *dual, Iterate *iterate) {
 
 static int choose_first_steps(Dual *dual, Iterate *iterate, double reach) {
     dual->data_balance = is_poisson(iterate)
-                             ? POISSON_FIRST
-                             : fmin(SQUARES_FIRST * cbrt(reach), GREATEST_SQUARES_BALANCE);
+                             ? POISSON_RULE.first
+                             : fmin(SQUARES_RULE.first * cbrt(reach), GREATEST_SQUARES_BALANCE);
     dual->data_balance = fmax(dual->data_balance, LEAST_BALANCE);
     return set_steps(dual, iterate);
 }
@@ -169,6 +169,7 @@ int dual_resume(Dual *dual, Iterate *iterate, double reach) {
  * the metric 1/R is 2γ · slack. So z needs no anchor. */
 int dual_balance(Dual *dual, Iterate *iterate, const Epoch *epoch, double slack) {
     const bool poisson = is_poisson(iterate);
+    const BalanceRule *rule = poisson ? &POISSON_RULE : &SQUARES_RULE;
     double primal;
     TRY(VecWAXPY(iterate->scratch, -1, epoch->x_anchor, iterate->x));
     if (iterate->curvature != NULL) {
@@ -178,10 +179,10 @@ int dual_balance(Dual *dual, Iterate *iterate, const Epoch *epoch, double slack)
         TRY(VecDot(iterate->scratch, iterate->scratch, &primal));
         primal *= iterate->lipschitz;
     }
-    const double imbalance = BIAS(poisson) * epoch_length(epoch, iterate) *
+    const double imbalance = rule->dual_weight * epoch_length(epoch, iterate) *
                              sqrt(2 * dual->data_balance * slack / primal);
     dual->data_balance =
-        fmax(balanced_step(dual->data_balance, imbalance, GAIN(poisson)), LEAST_BALANCE);
+        fmax(balanced_step(dual->data_balance, imbalance, rule->gain), LEAST_BALANCE);
     if (!poisson)
         dual->data_balance = fmin(dual->data_balance, GREATEST_SQUARES_BALANCE);
     return set_steps(dual, iterate);

@@ -152,6 +152,8 @@ int take_step(Stepper *stepper, Iterate *iterate, double relaxation) {
         TRY(watch_lipschitz(&stepper->secant, iterate));
     if (iterate->lipschitz != lipschitz)
         TRY(fit_metric(stepper, iterate));
+    if (iterate->iterations < plan->ramp_steps)
+        TRY(diagonal_ramp(plan, iterate));
 
     Sweep sweep = iterate_sweep(iterate);
     sweep.relaxation = relaxation;
