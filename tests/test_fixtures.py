@@ -4,15 +4,18 @@ import shutil
 import pytest
 
 from conftest import ROOT
-from support.runs import SMALL_PROBLEMS, attributes, dataset
+from support.runs import attributes, dataset
+
+STORED = [("eit", "result"), *((modality, kind) for modality in ["denoise", "mri", "pet"]
+                               for kind in ["result", "corrected"])]
 
 
-@pytest.mark.parametrize("modality", SMALL_PROBLEMS)
+@pytest.mark.parametrize("modality, kind", STORED)
 @pytest.mark.parametrize("version", [1])
-def test_stored_files_open_and_resume(pdmcc, tmp_path, version, modality):
+def test_stored_files_open_and_resume(pdmcc, tmp_path, version, modality, kind):
     for path in (ROOT / "tests" / "fixtures" / f"format-{version}").glob(f"{modality}-*.h5"):
         shutil.copy(path, tmp_path)
-    result = tmp_path / f"{modality}-result.h5"
+    result = tmp_path / f"{modality}-{kind}.h5"
     stored, history = attributes(result), dataset(result, "history/objective")
     assert stored["format_version"] == version
     assert "iteration-limit" in pdmcc("info", result).stdout
