@@ -22,6 +22,7 @@ void list_number(Inventory *inventory, const char *group, const char *name, doub
 }
 
 int inventory_allocate(const Inventory *inventory, const Space *space, int64_t samples) {
+    return_freed_memory();
     for (const Item *item = inventory->item; item < inventory->item + inventory->count; item++) {
         if (item->field != NULL && *item->field == NULL)
             TRY(space_create_field(space, item->kind, item->field));

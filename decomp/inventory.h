@@ -35,7 +35,8 @@ void list_number(Inventory *inventory, const char *group, const char *name, doub
 #define LIST_SCALAR(inventory, owner, member)                                                      \
     list_number(inventory, "scalars", #member, &(owner)->member)
 
-/* Collective. Makes, as zeros, the fields and sample arrays that do not exist yet. */
+/* Collective. Makes, as zeros, the fields and sample arrays that do not exist yet. They seldom fit
+ * the holes that earlier ones have left in the heap, so those first go back to the system. */
 int inventory_allocate(const Inventory *inventory, const Space *space, int64_t samples);
 void inventory_release(const Inventory *inventory);
 /* For each node of a grid. */

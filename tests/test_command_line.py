@@ -3,12 +3,13 @@ import os
 import re
 import resource
 import subprocess
+import sys
 
 import h5py
 import numpy as np
 import pytest
 
-from conftest import MPIEXEC, PROGRAM
+from conftest import MPIEXEC, PROGRAM, command_line
 from support.runs import attributes, dataset, difference, save_noisy_image
 
 SOLVE = ["denoise", "image.npy", "--alpha", 0.1]
@@ -176,6 +177,27 @@ def test_dry_run_plans_for_any_rank_count(pdmcc, tmp_path):
     parts, box = (np.array(text.split("x"), int) for text in (parts, box))
     assert parts.prod() == 4096 and parts.min() > 1 and all(parts * box == 512)
     assert "memory per rank" in plan and not (tmp_path / "out.h5").exists()
+
+
+def peak_megabytes(folder, *arguments):
+    """A child inherits its parent's peak, so the run is started by a small process."""
+    launch = ("import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
+              "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)")
+    return 1024e-6 * int(subprocess.check_output(
+        [sys.executable, "-c", launch, *command_line(*arguments, "--quiet")], cwd=folder))
+
+
+@pytest.mark.skipif(os.environ.get("PDMCC_SANITIZE") == "1", reason="ASan adds its own memory")
+@pytest.mark.parametrize("modality, size, options", [
+    ("denoise", "1200", ["--alpha", "1,2"]),
+    ("denoise", "3x400x400", ["--alpha", 1, "--boundary", "periodic"]),
+    ("mri", "1024", ["--method", "pdmcc"]),
+    ("pet", "32x128x128 --views 30", [])])
+def test_dry_run_is_near_the_peak_of_memory(pdmcc, tmp_path, modality, size, options):
+    pdmcc("simulate", modality, "--size", *size.split(), "-o", "p.h5")
+    solve = [modality, "p.h5", *options, "--tol", 0, "--max-iter", 3, "-o", "out.h5"]
+    planned = re.search(r"memory per rank: (\S+) MB", pdmcc(*solve, "--dry-run").stdout)[1]
+    assert peak_megabytes(tmp_path, *solve) == pytest.approx(float(planned), rel=0.1)
 
 
 def test_what_cannot_be_indexed_or_held_is_refused(pdmcc, refused, tmp_path):

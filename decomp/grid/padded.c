@@ -8,19 +8,23 @@ static int64_t padding_of(const Padded *layout, int axis) {
     return axis >= AXES - layout->dimension ? PADDING : 0;
 }
 
-Padded padded_layout(const Partition *partition, int rank, int dimension, bool periodic) {
-    Padded layout = {.dimension = dimension,
-                     .periodic = periodic,
-                     .box = partition_box(partition, rank),
-                     .length = 1};
+Padded padded_box(Box box, const int64_t size[AXES], int dimension, bool periodic) {
+    Padded layout = {.dimension = dimension, .periodic = periodic, .box = box, .length = 1};
     for (int axis = AXIS_X; axis >= 0; axis--) {
-        const int64_t extent = layout.box.count[axis] + 2 * padding_of(&layout, axis);
-        layout.size[axis] = partition->cuts[axis][partition->parts[axis]];
+        const int64_t extent = box.count[axis] + 2 * padding_of(&layout, axis);
+        layout.size[axis] = size[axis];
         layout.stride[axis] = layout.length;
         layout.origin += padding_of(&layout, axis) * layout.length;
         layout.length *= axis == AXIS_X ? (extent + ROW_LANES - 1) / ROW_LANES * ROW_LANES : extent;
     }
     return layout;
+}
+
+Padded padded_layout(const Partition *partition, int rank, int dimension, bool periodic) {
+    int64_t size[AXES];
+    for (int axis = 0; axis < AXES; axis++)
+        size[axis] = partition->cuts[axis][partition->parts[axis]];
+    return padded_box(partition_box(partition, rank), size, dimension, periodic);
 }
 
 Span padded_span(const Padded *layout, int axis, int depth) {

@@ -21,6 +21,7 @@ typedef struct {
     int64_t origin, length; /* the place of the box's first node in an array, and an array's size */
 } Padded;
 
+Padded padded_box(Box box, const int64_t size[AXES], int dimension, bool periodic);
 Padded padded_layout(const Partition *partition, int rank, int dimension, bool periodic);
 
 static inline int64_t padded_at(const Padded *layout, int64_t z, int64_t y) {

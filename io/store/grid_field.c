@@ -110,8 +110,9 @@ static int move_slices(const Channel *channel, const FileView *view, double *fie
     const int64_t step = BUFFER_VALUES / layer + 1;
     int64_t rounds = (layers + step - 1) / step;
     TRY(MPI_Allreduce(MPI_IN_PLACE, &rounds, 1, MPI_INT64_T, MPI_MAX, grid->space.comm));
-    double *buffer = allocate((step < layers ? step : layers) * layer, sizeof *buffer);
-    int status = agree(grid->space.comm, buffer != NULL ? 0 : PDMCC_FAILURE);
+    /* An aligned block would not fit the hole that the last one left. */
+    double *buffer = malloc((size_t)(PetscMin(step, layers) * layer + 1) * sizeof *buffer);
+    int status = agree(grid->space.comm, buffer != NULL ? 0 : FAILURE("out of memory"));
     for (int64_t round = 0; round < rounds && status == 0; round++) {
         const int64_t left = layers > round * step ? layers - round * step : 0;
         Box slice = view->box;

@@ -41,7 +41,7 @@ int error_release_petsc(int status);
 
 /* Zeroed and aligned for vector loads, or NULL with a message; release with free(). */
 void *allocate(size_t count, size_t size);
-/* The C library keeps freed blocks of up to 32 MB, which then count towards a job's limit. */
+/* The C library keeps freed blocks, which then count towards a job's limit. */
 void return_freed_memory(void);
 
 /* Points `pointer` at `count` zeroed elements, or returns the error. */

@@ -82,7 +82,6 @@ static int start_from_coarse(Solver *solver) {
         fine->structure->destroy_coarse(problem.context);
     if (transfer != NULL)
         transfer->ops->destroy(transfer);
-    return_freed_memory();
     return status;
 }
 

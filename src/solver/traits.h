@@ -3,12 +3,14 @@
 #ifndef PDMCC_SOLVER_TRAITS_H
 #define PDMCC_SOLVER_TRAITS_H
 
+#include "decomp/grid/padded.h"
 #include "terms/data_term.h"
 
 typedef struct {
     bool is_grid;
     int dimension, components;
     double total_nodes;
+    Padded part; /* the largest of a grid that is being sized */
 
     bool bounded, has_prox, knows_lipschitz;
     /* These follow the members of DataTerm. */

@@ -13,6 +13,8 @@ enum { TEXT_BYTES = 80, MOST_RANKS = 1 << 24 };
 
 /* What a rank comes to hold beyond its arrays: pages of libraries, and the buffers of MPI-IO. */
 static const double LIBRARY_BYTES = 6e6, MPI_IO_BYTES = 34e6;
+/* The copies of a face that a grid holds: in and out on each side, and two of scratch. */
+enum { FACES = 4, SLOWEST_FACES = 6 };
 /* An estimate is trusted to this share of itself before a run is refused. */
 static const double CERTAIN_SHARE = 0.9;
 
@@ -73,15 +75,21 @@ static int measure_grid(const char *operand, int ranks, Sizing *sizing, Traits *
         return BAD_INPUT("%s: %s", operand, pdmcc_error_message());
     Partition partition = {0};
     const int status = partition_create(grid, ranks, &partition);
-    if (status == 0) {
-        const Layout layout = layout_of(&partition);
-        sizing->nodes = (double)box_volume(&layout.largest);
-    }
+    Box box = status == 0 ? layout_of(&partition).largest : (Box){0};
     partition_destroy(&partition);
+    TRY(status);
+    sizing->nodes = (double)box_volume(&box);
+    for (int a = AXES - grid->dimension; a < AXES; a++) {
+        const int faces = a == AXES - grid->dimension ? SLOWEST_FACES : FACES;
+        sizing->buffer_bytes +=
+            faces * sizing->nodes / (double)box.count[a] * grid->components * sizeof(double);
+        box.start[a] = (grid->size[a] - box.count[a]) / 2; /* with neighbours on both sides */
+    }
+    shape->part = padded_box(box, grid->size, grid->dimension, grid->periodic);
     shape->dimension = grid->dimension;
     shape->components = grid->components;
     shape->total_nodes = (double)grid->size[AXIS_Z] * grid->size[AXIS_Y] * grid->size[AXIS_X];
-    return status;
+    return 0;
 }
 
 static int size_job(MPI_Comm comm, const Modality *modality, const Options *options,
@@ -104,7 +112,7 @@ static int size_job(MPI_Comm comm, const Modality *modality, const Options *opti
         more_fields += 1 + shape.dimension;
     sizing->levels = footprint.levels;
     sizing->solver_bytes = sizing->nodes * footprint.bytes_per_node + more_fields * field_bytes;
-    sizing->buffer_bytes =
+    sizing->buffer_bytes +=
         LIBRARY_BYTES + (ranks > 1 ? fmin(MPI_IO_BYTES, ranks * field_bytes) : 0);
     return 0;
 }

@@ -10,6 +10,8 @@
 static const double LEAST_COUPLING = 0.4;
 /* Floats between two arrays, so that their rows do not compete for the same sets of the cache. */
 enum { SKEW = 13 * ROW_LANES };
+/* What a PetscSF holds for a ghost: its place, its owner, their sorted copies, and buffers. */
+static const double LINK_BYTES = 5 * sizeof(PetscInt) + sizeof(float);
 
 static int allocate_system(System *system) {
     const Padded *layout = &system->layout;
@@ -133,6 +135,21 @@ int hierarchy_depth(const GridLevel *level) {
     return level == NULL ? 0 : 1 + hierarchy_depth(level->coarser);
 }
 
-double hierarchy_bytes(int dimension, bool mass_is_uniform) {
-    return sizeof(float) * ((dimension + 3) / (1 - pow(0.5, dimension)) - mass_is_uniform);
+double hierarchy_bytes(Padded layout, bool mass_is_uniform) {
+    const int dimension = layout.dimension;
+    double floats = mass_is_uniform ? -(double)layout.length : 0, ghosts = 0;
+    while (box_volume(&layout.box) > 1) {
+        Box reached, halved;
+        for (int axis = 0; axis < AXES; axis++) {
+            const Span span = padded_span(&layout, axis, PADDING);
+            reached.count[axis] = span.end - span.first;
+            halved.start[axis] = layout.box.start[axis] / 2;
+            halved.count[axis] = (layout.box.count[axis] + 1) / 2;
+            layout.size[axis] = (layout.size[axis] + 1) / 2;
+        }
+        floats += (double)((dimension + 3) * layout.length + 3 * layout.stride[AXES - dimension]);
+        ghosts += (double)(box_volume(&reached) - box_volume(&layout.box));
+        layout = padded_box(halved, layout.size, dimension, layout.periodic);
+    }
+    return sizeof(float) * floats + LINK_BYTES * ghosts;
 }

@@ -33,8 +33,8 @@ typedef struct GridLevel {
 int hierarchy_create(const Grid *grid, bool mass_is_uniform, int most_levels, GridLevel **finest);
 void hierarchy_destroy(GridLevel *finest);
 int hierarchy_depth(const GridLevel *finest);
-/* For each node of the finest level. */
-double hierarchy_bytes(int dimension, bool mass_is_uniform);
+/* On the rank with this part of the finest level. In a thin one, the ghosts take most. */
+double hierarchy_bytes(Padded layout, bool mass_is_uniform);
 
 static inline bool has_nodes(const System *system) {
     return box_volume(&system->layout.box) > 0;

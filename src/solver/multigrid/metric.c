@@ -40,9 +40,10 @@ void metric_destroy(GridMetric *metric) {
     *metric = (GridMetric){0};
 }
 
-double metric_bytes(int dimension, int components, bool bounded, bool has_curvature_field) {
-    return hierarchy_bytes(dimension, !bounded && !has_curvature_field) +
-           (double)sizeof(float) * (2 * components - 1 + bounded);
+double metric_bytes(Padded layout, int components, bool bounded, bool has_curvature_field) {
+    const double floats = (double)layout.length * (2 * components - 1 + bounded);
+    return (hierarchy_bytes(layout, !bounded && !has_curvature_field) + sizeof(float) * floats) /
+           fmax((double)box_volume(&layout.box), 1);
 }
 
 int metric_set_curvature(GridMetric *metric, Vec field, double uniform) {

@@ -27,7 +27,8 @@ typedef struct {
 int metric_create(Grid *grid, bool bounded, bool has_curvature_field, int most_levels,
                   GridMetric *metric);
 void metric_destroy(GridMetric *metric);
-double metric_bytes(int dimension, int components, bool bounded, bool has_curvature_field);
+/* For each node of the layout's box. */
+double metric_bytes(Padded layout, int components, bool bounded, bool has_curvature_field);
 
 /* T is the field, or `uniform` if that is NULL. */
 int metric_set_curvature(GridMetric *metric, Vec field, double uniform);

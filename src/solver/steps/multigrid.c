@@ -27,8 +27,8 @@ static const double PROGRESS = 0.9, PATIENCE = 40;
 
 void multigrid_list(Multigrid *multigrid, const StepPlan *plan, const Traits *traits,
                     Inventory *inventory) {
-    inventory->other_bytes += metric_bytes(traits->dimension, traits->components, traits->bounded,
-                                           plan->has_curvature_field);
+    inventory->other_bytes +=
+        metric_bytes(traits->part, traits->components, traits->bounded, plan->has_curvature_field);
     LIST_SCALAR(inventory, multigrid, metric_unit);
     LIST_SCALAR(inventory, multigrid, delta);
     LIST_SCALAR(inventory, multigrid, next_renewal);
