@@ -5,10 +5,12 @@
 #include <float.h>
 #include <math.h>
 
-/* With unit normals nᵢ of weights wᵢ, the axis a is along Σwᵢnᵢ. Then Σwᵢ(1 − ⟨a, nᵢ⟩) is
- * Σwᵢ − ‖Σwᵢnᵢ‖, and no term of it is negative, so two restrictions bound every nᵢ's angle. */
-INLINE void shape_sites(int dimension, int components, int64_t sites, double widening, double *axes,
-                        double *angles) {
+/* With unit normals nᵢ of weights wᵢ, the axis a is along their sum N. Let W = Σwᵢ. The other
+ * normals add up to at most W − wᵢ, so by the law of cosines ⟨a, nᵢ⟩ ≥ (W − (W² − ‖N‖²)/2wᵢ) / ‖N‖.
+ * That is least for the least weight, so two restrictions bound every nᵢ's angle. */
+INLINE void shape_sites(int dimension, int components, int64_t sites, double least_weight,
+                        double *axes, double *angles) {
+    const double widening = 0.5 / least_weight;
 #pragma omp simd
     for (int64_t site = 0; site < sites; site++) {
         const double length = sqrt(site_square(dimension, components, sites, axes, site));
@@ -16,7 +18,9 @@ INLINE void shape_sites(int dimension, int components, int64_t sites, double wid
 #pragma GCC unroll 6
         for (int k = 0; k < dimension * components; k++)
             axes[site_index(components, sites, site, k)] *= scale;
-        const double cosine = smaller(1 - widening * (angles[site * components] - length), 1);
+        const double total = angles[site * components];
+        const double spread = (total - length) * (widening * (total + length) - 1);
+        const double cosine = larger(smaller(1 - spread * scale, 1), -1);
         angles[site * components] = cosine;
         angles[(sites + site) * components] = sqrt(larger(1 - cosine * cosine, 0));
     }
@@ -25,7 +29,8 @@ INLINE void shape_sites(int dimension, int components, int64_t sites, double wid
 /* The least weight in a stencil is 2⁻ᵈ on a grid, and 1 on a mesh. */
 VECTORISED static void shape_cones(const Space *space, int64_t sites, double *axes,
                                    double *angles) {
-    FOR_SHAPE(space, shape_sites, sites, space->is_grid ? 1 << space->dimension : 1, axes, angles);
+    const double least_weight = space->is_grid ? 1.0 / (1 << space->dimension) : 1;
+    FOR_SHAPE(space, shape_sites, sites, least_weight, axes, angles);
 }
 
 VECTORISED static void project_on_half_lines(int64_t count, const double *at_lower,
