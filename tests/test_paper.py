@@ -28,3 +28,14 @@ def test_corrections_save_work(pdmcc, tmp_path, case, method):
     objective, work = solve("corrected.h5", iterations // 2)
     assert attributes(tmp_path / "plain.h5")["corrections_tried"] == 0
     assert objective[work <= plain_work[-1] / gain].min() < plain_objective.min()
+
+
+@pytest.mark.parametrize("method", ["pdmcc", "pdmcc-nonergodic"])
+def test_long_corrections_let_pet_converge(pdmcc, tmp_path, method):
+    """Steps that suit only the data term's curvature stall about 5 % above the minimum."""
+    pdmcc("simulate", "pet", "--size", 48, "--background", 0.5, "-o", "in.h5")
+    pdmcc("pet", "in.h5", "-o", "default.h5")
+    pdmcc("pet", "in.h5", "-o", "paper.h5", "--method", method, *PRESET, "--tol", 0,
+          "--max-iter", 3000)
+    least, found = (attributes(tmp_path / name)["objective"] for name in ("default.h5", "paper.h5"))
+    assert found == pytest.approx(least, rel=2e-3)

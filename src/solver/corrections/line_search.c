@@ -17,6 +17,8 @@ static const double EPSILON_RATE = 1e-2, EPSILON_POWER = 1.1, RHO_RATE = 1e-4, R
 /* Accepted lengths change slowly, so a search starts just above the last, and first falls back to
  * just below it. */
 static const double GROWTH = 1.1, FIRST_CUT = 0.8, LATER_CUT = 0.5;
+/* A measured curvature cuts an overshoot back at once, so there θ may grow faster. */
+static const double MEASURED_GROWTH = 2;
 enum { MOST_TRIALS = 60 }; /* by then θ is below the rounding error */
 /* Limits on the dual step σ′ that a correction amounts to. The stencil passes an eighth of ‖K‖², so
  * waves grow once τσ′‖K‖² passes 16.5, or 10.5 in a corner of the grid, where its sum is larger.
@@ -25,6 +27,10 @@ static const double MOST_COUPLING = 10, MOST_DAMPED_COUPLING = 16;
 /* Duals at an edge swing to and fro, the more the larger σ′‖Kx‖/α is, so its limit falls as √ε_k.
  * The first value was tuned on simulated MRI at 192×160 and 583×493. */
 static const double FIRST_MOST_SWING = 40;
+/* E's curvature misses the kinks of the total variation, across which a primal step τ′ moves a
+ * pixel to and fro by τ′α. That may be this share of the image's level at first, and falls as √ε_k.
+ */
+static const double FIRST_MOST_JITTER = 0.3;
 /* Of the longest stable step, at which the stiffest mode is not damped. */
 static const double STABLE_SHARE = 0.96;
 /* The n-th correction may be BUDGET / n^BUDGET_POWER times as long as the first. Any power above 1
@@ -100,7 +106,9 @@ static bool measures_curvature(const Corrector *corrector, const Iterate *iterat
  */
 static double first_theta(const Corrector *corrector, const Iterate *iterate,
                           const Outcome *outcome) {
-    double theta = corrector->theta > 0 ? fmin(GROWTH * corrector->theta, 1) : 1;
+    const bool measures = measures_curvature(corrector, iterate);
+    const double growth = measures ? MEASURED_GROWTH : GROWTH;
+    double theta = corrector->theta > 0 ? fmin(growth * corrector->theta, 1) : 1;
     if (!corrector->plan.has_preset)
         return theta;
     const double tau = length_factor(corrector) * corrector->coarse->tau;
@@ -112,8 +120,11 @@ static double first_theta(const Corrector *corrector, const Iterate *iterate,
         theta = fmin(theta, coupling / (iterate->tau * sigma * iterate->space->norm_squared));
         theta = fmin(theta, swing * iterate->problem.alpha / (sigma * outcome->steepest));
     }
-    if (measures_curvature(corrector, iterate) && corrector->theta > 0)
-        return theta;
+    if (measures && corrector->theta > 0) {
+        const double jitter = FIRST_MOST_JITTER * sqrt(epsilon_decay(iterate));
+        return fmin(theta,
+                    jitter * iterate->problem.structure->level / (tau * iterate->problem.alpha));
+    }
     /* A step of c/L after one of τ is stable if (c − 1)(1 − τL) < 1. */
     const double stable = (1 + 1 / (1 - iterate->tau * iterate->lipschitz)) / iterate->lipschitz;
     return fmin(theta, STABLE_SHARE * stable / tau);
