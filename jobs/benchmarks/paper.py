@@ -1,41 +1,67 @@
-"""The paper's timing tables: time to two levels of the relative Lagrangian gap."""
-from typing import Sequence
+"""The paper's timing tables: the time to a relative Lagrangian gap."""
+from dataclasses import dataclass
+from typing import Mapping, Sequence
 
-from harness import Bench, speed_up
+from harness import Bench, Run, Unavailable, figure, speed_up
+from sweep import TUNED_PDPS, fingerprint
 
 PRESET = {"PDPS": "pdps", "PDMCC-E": "pdmcc", "PDMCC-NE": "pdmcc-nonergodic"}
-HEADER = ["Set-up", "Gap", "Paper: PDPS, PDMCC-E, PDMCC-NE (s)", *PRESET, "`auto`", "PDPS / `auto`"]
+OTHERS: dict[str, Sequence[object]] = {"Tuned PDPS": ["--method", "pdps", *TUNED_PDPS],
+                                       "Default": []}
 
 
-def paper_table(bench: Bench, modality: str, gaps: Sequence[float],
-                published: dict[str, Sequence[str]], variant_share: float) -> None:
-    """`published` has the paper's times for each size, one text for each gap. A variant of PDMCC
-    gets `variant_share` of the time that PDPS gets."""
-    rows, gains, panels = [], [], {}
-    for (size, times), share in zip(published.items(), (1 / 4, 1)):
-        problem = [modality, bench.simulate(modality, "--size", size)]
-        reference = bench.solve(*problem, "--tol", 0, "--max-iter", 300, name="reference").path
-        measured = [*problem, "--reference-solution", reference, "--tol", 0, "--max-iter", 10**7,
-                    "--gap-target", gaps[-1]]
-        auto = bench.solve(*measured, "--report-every", 5)
-        cap = share * bench.cap
-        runs = {name: bench.solve(*measured, "--preset", "paper", "--method", method,
-                                  cap=cap if method == "pdps" else variant_share * cap)
-                for name, method in PRESET.items()}
-        for gap, in_paper in zip(gaps, times):
-            costs = [each.to_gap(gap) for each in (*runs.values(), auto)]
-            rows.append([size, f"{gap:.0e}", in_paper,
-                         *(f"{cost} ({cost.iterations})" for cost in costs),
-                         speed_up(costs[0], costs[-1])])
-        for name in "PDMCC-E", "PDMCC-NE":
-            plain, corrected = runs["PDPS"].to_gap(gaps[0]), runs[name].to_gap(gaps[0])
-            counts = runs[name].attributes
-            gains.append([size, name, speed_up(plain, corrected, "iterations"),
-                          speed_up(plain, corrected),
-                          f"{counts['corrections_accepted']} of {counts['corrections_tried']}"])
-        panels[f"{modality} {size}"] = {name: (each, each.history["relative_gap"])
-                                        for name, each in {**runs, "auto": auto}.items()}
-    bench.table(f"paper-{modality}", HEADER, rows)
-    bench.table(f"paper-{modality}-gains", ["Set-up", "Variant", "Fewer fine iterations", "Sooner",
-                                            "Corrections accepted"], gains)
+@dataclass
+class Setup:
+    title: str
+    simulation: Sequence[object]  # the options of `pdmcc simulate`
+    # Falling gaps, each with the paper's seconds for the methods of PRESET, if it has them.
+    gaps: Mapping[float, Sequence[float]]
+    is_plotted: bool = True
+
+
+def reference_of(bench: Bench, problem: Sequence[object], name: str) -> Run:
+    run = bench.solve(*problem, "--tol", 1e-6, "--max-iter", 600, name=f"reference-{name}")
+    if float(run.attributes["residual"]) > 1e-5:
+        raise Unavailable(f"--cap is too short for the solution of {problem}")
+    return run
+
+
+def race_to_gap(bench: Bench, modality: str, setup: Setup) -> tuple[dict[str, Run], float]:
+    """Every method under the same limit of time; and the least objective."""
+    path = bench.simulate(modality, *setup.simulation)
+
+    def solve() -> tuple[str, float]:
+        run = reference_of(bench, [modality, path], path.stem)
+        return run.path.name, run.objective
+
+    reference, optimum = bench.remembered(f"reference {fingerprint(path)}", solve)
+    common = [modality, path, "--reference-solution", reference, "--gap-target", min(setup.gaps),
+              "--tol", 0, "--max-iter", 10**7]
+    runs = {name: bench.solve(*common, "--preset", "paper", "--method", method)
+            for name, method in PRESET.items()}
+    runs |= {name: bench.solve(*common, *options) for name, options in OTHERS.items()}
+    return runs, optimum
+
+
+def paper_tables(bench: Bench, modality: str, setups: Sequence[Setup]) -> None:
+    times, gains, panels = [], [], {}
+    for setup in setups:
+        runs, optimum = race_to_gap(bench, modality, setup)
+        errors = runs["PDPS"].errors(optimum)
+        for gap, published in setup.gaps.items():
+            costs = {name: run.to_gap(gap) for name, run in runs.items()}
+            plain, variants = costs["PDPS"], [costs["PDMCC-E"], costs["PDMCC-NE"]]
+            error = errors[runs["PDPS"].history["iteration"] == plain.iterations][0]
+            case = [setup.title, f"{gap:.0e}".replace("-0", "-")]
+            times.append([*case, *(f"{cost} ({cost.iterations:,})" for cost in costs.values())])
+            gains.append([*case, f"{100 * error:.2g} %",
+                          ", ".join(speed_up(plain, cost, "iterations") for cost in variants),
+                          ", ".join(speed_up(plain, cost) for cost in variants),
+                          ", ".join(f"{figure(published[0] / time)}×" for time in published[1:])])
+        if setup.is_plotted:
+            panels[setup.title] = {name: (run, run.history["relative_gap"])
+                                   for name, run in runs.items()}
+    bench.table(f"paper-{modality}-gains", ["Set-up", "Gap", "Objective error", "Fewer iterations",
+                                            "Sooner", "Sooner in the paper"], gains, timed=False)
+    bench.table(f"paper-{modality}", ["Set-up", "Gap", *PRESET, *OTHERS], times)
     bench.plot(f"paper-{modality}", panels, "relative Lagrangian gap")

@@ -1,4 +1,4 @@
-"""Optima to measure against, and the best fixed dual step of a method."""
+"""Optima to measure against, and the best dual step of the tuned PDPS."""
 import zlib
 from pathlib import Path
 from typing import Sequence
@@ -46,22 +46,24 @@ def race(bench: Bench, problem: Sequence[object], optimum: float, *options: obje
         tolerance /= 2  # the solver's estimate of its error was too low
 
 
-def best_of_sweep(bench: Bench, problem: Sequence[object], method: str, optimum: float,
-                  first: float) -> tuple[float, Run]:
-    """Doubles and halves σ from `first` until both neighbours of the best are worse; τ fills the
-    step condition. A run is cut off once it has lost."""
-    aids = TUNED_PDPS if method == "pdps" else ()
+def best_sigma(bench: Bench, problem: Sequence[object], optimum: float, first: float) -> float:
+    """For the tuned PDPS, by counted work; 0 if its own balancing beats every fixed σ. Doubles and
+    halves σ from `first` until both neighbours of the best are worse; τ fills the step condition.
+    A run is cut off once it has lost."""
     runs: dict[int, Run] = {}
 
-    def rank(power: int) -> tuple[bool, float]:
-        cost: Cost = runs[power].to_error(optimum)
-        return (False, cost.work) if cost.reached else (True, runs[power].errors(optimum).min())
+    def solve(*options: object) -> Run:
+        return race(bench, problem, optimum, "--method", "pdps", *TUNED_PDPS, *options)
 
+    def rank(run: Run) -> tuple[bool, float]:
+        cost: Cost = run.to_error(optimum)
+        return (False, cost.work) if cost.reached else (True, run.errors(optimum).min())
+
+    balanced = solve()
+    limit = balanced.to_error(optimum).iterations
     best = 0
     while untried := [power for power in (best, best - 1, best + 1) if power not in runs]:
-        to_beat = runs[best].to_error(optimum) if runs else None
-        limit = ["--max-iter", to_beat.iterations] if to_beat and to_beat.reached else []
-        runs[untried[0]] = race(bench, problem, optimum, "--method", method, *aids, *limit,
-                                "--sigma", first * RATIO ** untried[0])
-        best = min(runs, key=rank)
-    return first * RATIO ** best, runs[best]
+        runs[untried[0]] = solve("--max-iter", limit, "--sigma", first * RATIO ** untried[0])
+        best = min(runs, key=lambda power: rank(runs[power]))
+        limit = runs[best].to_error(optimum).iterations
+    return first * RATIO ** best if rank(runs[best]) < rank(balanced) else 0
