@@ -20,8 +20,9 @@ static const double FIRST_SHARE = 0.3;
 static const SiteRule LARGE_STEPS = {2.5, 1, 0.5, 0.1}, SMALL_STEPS = {8, 0.1, 0.67, 0.3};
 /* A certified solve moves the last share so as to balance the two parts of its gap. */
 static const double BALANCE_GAIN = 0.25, LEAST_SHARE = 1e-6, GREATEST_SHARE = 10;
-/* The greatest S over T. Single precision resolves no more. */
-static const double GREATEST_CONTRAST = 1e6;
+/* The greatest S over T; single precision resolves no more. A cycle that is cut short cannot move a
+ * flat region wider than its cells, and bears only the second, doubled for each coarse level. */
+static const double GREATEST_CONTRAST = 1e6, ONE_LEVEL_CONTRAST = 25;
 /* The safeguard wants the error to fall to this share each time that the iterations double. */
 static const double PROGRESS = 0.9, PATIENCE = 40;
 
@@ -57,13 +58,20 @@ static const SiteRule *site_rule(const Iterate *iterate) {
     return is_certified(iterate) || is_poisson ? &SMALL_STEPS : &LARGE_STEPS;
 }
 
+static double greatest_step(const Multigrid *multigrid, const StepPlan *plan,
+                            const Iterate *iterate) {
+    const int levels = multigrid->cycle_kind == CYCLE_DIAGONAL ? 1 : plan->levels;
+    const double contrast = levels > 0 ? ldexp(ONE_LEVEL_CONTRAST, levels - 1) : INFINITY;
+    return fmin(contrast, GREATEST_CONTRAST) * iterate->lipschitz;
+}
+
 /* A given σ is the step of every site. */
 static int renew_steps(Multigrid *multigrid, const StepPlan *plan, Iterate *iterate, double delta) {
     const double alpha = iterate->problem.alpha;
     const double weight = plan->sigma > 0 ? 0 : site_rule(iterate)->slope_weight;
     multigrid->delta = plan->sigma > 0
                            ? alpha / plan->sigma
-                           : fmax(delta, alpha / (GREATEST_CONTRAST * iterate->lipschitz));
+                           : fmax(delta, alpha / greatest_step(multigrid, plan, iterate));
     TRY(metric_set_steps(&multigrid->metric, iterate->x, alpha, multigrid->delta, weight,
                          &multigrid->mean_slope));
     iterate->sigma = alpha / (multigrid->delta + weight * multigrid->mean_slope);
