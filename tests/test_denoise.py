@@ -84,7 +84,7 @@ def test_the_rank_count_does_not_matter(denoise, shape, is_complex, options):
     images = [denoise(data, "--alpha", 1, "--tol", 0, "--max-iter", 60, *options, ranks=ranks)[0]
               for ranks in (1, 2, 3, 5)]
     for image in images[1:]:
-        assert np.abs(image - images[0]).max() < 1e-9
+        assert np.abs(image - images[0]).max() < 1e-7  # the cycle sums in single precision
 
 
 def test_auto_starts_from_coarse_levels_only_if_alpha_smooths_far(denoise):

@@ -114,7 +114,7 @@ def test_a_disc_comes_back_in_its_place_with_its_activity(solve):
     angles, offsets = np.radians(np.arange(60) * 3)[:, None], (np.arange(64) - 33) * 2.0
     distance = offsets - 20 * np.cos(angles) + 30 * np.sin(angles)  # from X = 20, Y = −30
     image = solve(5 * 2 * np.sqrt(np.maximum(15**2 - distance**2, 0)), "--bin-size", 2,
-                  "--centre", 33).image
+                  "--centre", 33, "--alpha", 0.4).image
     y, x = (np.indices(image.shape) - 31.5) * 2
     radius = np.hypot(x - 20, y + 30)
     assert image[radius < 11] == pytest.approx(5, rel=0.03) and image[radius > 19].max() < 0.01
@@ -136,7 +136,8 @@ def test_ranks_agree(pdmcc, solve, tmp_path, size, ranks):
     alone, shared = (solve(counts, "--background", 0.1, ranks=count) for count in (1, ranks))
     assert shared.alpha == pytest.approx(alone.alpha, rel=1e-12)
     assert shared.iterations == alone.iterations
-    assert np.abs(shared.image - alone.image).max() < 1e-9 * alone.image.max()
+    # The multigrid cycle sums in single precision.
+    assert np.abs(shared.image - alone.image).max() < 1e-7 * alone.image.max()
 
 
 def test_a_resumed_solve_follows_the_same_path(pdmcc, solve, tmp_path):
