@@ -1,4 +1,4 @@
-"""What files say of their values: axes, sizes, position, scale, and the other files that they need."""
+"""What files say of their values: axes, sizes, position, scale, and other files that they need."""
 import os
 import shutil
 import xml.etree.ElementTree as ElementTree
@@ -115,13 +115,15 @@ def test_xdmf_has_the_position_under_any_name(pdmcc):
 
 @pytest.mark.parametrize("axes, how", [("CZYX", {"ome": True}), ("ZTYX", {"ome": True}),
                                        ("ZCYX", {"imagej": True}), ("TZYX", {"truncate": True}),
-                                       ("TZYX", {"imagej": True, "truncate": True, "byteorder": ">"})])
+                                       ("TZYX", {"imagej": True, "truncate": True,
+                                                 "byteorder": ">"})])
 def test_tiff_stack_axes(read, describe, refused, axes, how):
     stack = numbers(2, 5, 7, 6, dtype="u2")
     grey_tiff("a.tif", stack, metadata={"axes": axes}, **how)
     assert describe("a.tif")["axes"] == axes.lower()
     assert np.array_equal(read("a.tif"), stack)
-    assert f"--slice {axes.lower().replace('z', '')[0]}=0" in refused("denoise", "a.tif", *UNCHANGED)
+    first = axes.lower().replace("z", "")[0]
+    assert f"--slice {first}=0" in refused("denoise", "a.tif", *UNCHANGED)
 
 
 def test_channels_stay_channels_in_exports(pdmcc, exported):
@@ -225,7 +227,8 @@ def test_hdf5_coordinates(exported, convention):
         if convention == "nexus":
             file.attrs["default"], group["errors"] = "entry", VOLUME
             group.attrs.update(signal="counts", axes=["z", "y", "x"])
-    assert np.allclose(exported("a.h5").affine[:3], [[-1, 0, 0, -30], [0, 2, 0, -20], [0, 0, 3, 10]])
+    assert np.allclose(exported("a.h5").affine[:3],
+                       [[-1, 0, 0, -30], [0, 2, 0, -20], [0, 0, 3, 10]])
 
 
 def test_data_exchange(pdmcc, describe, refused):
@@ -254,7 +257,8 @@ def write_linked(kind):
             file["image"] = h5py.ExternalLink("middle.h5", "values")
         elif kind == "storage":
             VOLUME.tofile("data/source")
-            file.create_dataset("image", VOLUME.shape, "f4", external=[("source", 0, VOLUME.nbytes)])
+            file.create_dataset("image", VOLUME.shape, "f4",
+                                external=[("source", 0, VOLUME.nbytes)])
         else:
             layout = h5py.VirtualLayout(VOLUME.shape, "f4")
             layout[:] = h5py.VirtualSource("source" if kind == "virtual" else "middle.h5", "values",
@@ -296,7 +300,8 @@ def test_other_inputs_are_kept(pdmcc, refused):
     shutil.copy(hdf5(), "out.h5.partial-7")
     assert "would remove it" in refused("denoise", "out.h5.partial-7", *UNCHANGED)
     Path("options").write_text("alpha = 1\n")
-    assert "--config" in refused("denoise", "a.h5", "--config", "options", "-o", "options", "--force")
+    assert "--config" in refused("denoise", "a.h5", "--config", "options", "-o", "options",
+                                 "--force")
     shutil.copy("a.h5", "b.xdmf")
     pdmcc("denoise", "b.xdmf", "-o", "b.h5")
     assert Path("b.xdmf").read_bytes() == Path("a.h5").read_bytes()
