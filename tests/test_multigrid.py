@@ -41,6 +41,25 @@ def test_the_cycles_coarse_levels_save_work(solve, tmp_path, modality, size, alp
     assert deep["objective"] == pytest.approx(flat["objective"], rel=1e-3)
 
 
+def test_a_long_solve_stays_at_its_optimum(solve, tmp_path):
+    """The modes that the cycle overshoots must not grow once reports have become rare."""
+    solve("mri", "300x256", "--tol", 0, "--max-iter", 500)
+    iteration, objective = (dataset(tmp_path / "out.h5", f"history/{name}")
+                            for name in ("iteration", "objective"))
+    assert objective[iteration > 100] == pytest.approx(objective.min(), rel=1e-5)
+    with h5py.File(tmp_path / "out.h5") as result:
+        assert result["state/scalars"].attrs["cycle_kind"] == 0
+
+
+def test_a_growing_error_brings_the_safe_cycle_at_the_next_report(pdmcc, solve, tmp_path):
+    solve("mri", 64, "--alpha", 2, "--tol", 0, "--max-iter", 200)
+    with h5py.File(tmp_path / "out.h5", "r+") as result:
+        result["state/scalars"].attrs.update(least_error=1e-30, next_epoch=1000.0, cycle_kind=0.0)
+    pdmcc("resume", "out.h5", "--max-iter", 215)
+    with h5py.File(tmp_path / "out.h5") as result:
+        assert result["state/scalars"].attrs["cycle_kind"] == 1
+
+
 def test_a_smoothed_dual_ends_denoising_sooner(solve):
     options = "denoise", 300, "--alpha", 2
     ended = solve(*options)

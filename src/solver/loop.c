@@ -42,8 +42,8 @@ static int report(Solver *solver) {
     if (!isfinite(assessment.objective + assessment.variation_slack + assessment.data_slack +
                   assessment.residual))
         return roll_back(solver);
-    review_step(&solver->stepper, &solver->iterate, &assessment);
-    if (solver->iterate.iterations >= solver->epoch.next_epoch)
+    const bool diverges = review_step(&solver->stepper, &solver->iterate, &assessment);
+    if (diverges || solver->iterate.iterations >= solver->epoch.next_epoch)
         TRY(end_epoch(solver, &assessment));
     if (solver->plan.seeks_certificate)
         TRY(seek_certificate(&solver->iterate, solver->settings.tolerance, &assessment));
@@ -56,10 +56,12 @@ static int report(Solver *solver) {
 static int iterate_once(Solver *solver, double last) {
     Iterate *iterate = &solver->iterate;
     Corrector *corrector = &solver->corrector;
-    const bool reports = iterate->iterations + 1 >= solver->stopping.next_report;
+    const double to_report = solver->stopping.next_report - (iterate->iterations + 1);
+    const bool reports = to_report <= 0;
     const bool corrects = correction_is_due(corrector, iterate);
     /* A relaxed step may leave the constraints, and damps too little of what corrections excite. */
     const bool relaxes = !reports && !corrects && iterate->iterations + 1 < last &&
+                         fmod(to_report, solver->plan.step.plain_period) > 0 &&
                          (solver->plan.relaxes_always || !is_correcting(corrector, iterate));
     solver->monitor.x_is_measured = false;
     TRY(take_step(&solver->stepper, iterate, relaxes ? solver->plan.step.relaxation : 1));

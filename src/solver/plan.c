@@ -12,6 +12,9 @@ static const double RAMP_STEPS = 100;
 
 /* At 1.9, the iteration oscillates for longer than that gains. */
 static const double RELAXATION = 1.8;
+/* The cycle overshoots a few modes by a factor λ of about 1.2. A relaxed step multiplies these by
+ * 1 − 1.8λ and a plain one by 1 − λ, so with one plain step in four they die out up to λ = 1.34. */
+static const double CYCLE_PLAIN_PERIOD = 4;
 /* An exact step needs its σ early. */
 static const double EPOCH_GROWTH = 0.25, EXACT_EPOCH_GROWTH = 0.2;
 
@@ -84,6 +87,7 @@ static void choose_steps(const PdmccSettings *settings, const Traits *traits,
         step->relaxation = RELAXATION;
     if (step->relaxation == 0 || traits->has_prox) /* x must stay where F is finite */
         step->relaxation = 1;
+    step->plain_period = step->metric == METRIC_MULTIGRID ? CYCLE_PLAIN_PERIOD : INFINITY;
     /* A forward step relaxed by ρ needs 1/τ − σ‖K‖² ≥ L / (2(2 − ρ)). */
     step->margin = is_forward && !traits->has_target ? fmax(1, 0.5 / (2 - step->relaxation)) : 1;
     if (settings->paper_preset && is_forward) {

@@ -25,6 +25,8 @@ static const double BALANCE_GAIN = 0.25, LEAST_SHARE = 1e-6, GREATEST_SHARE = 10
 static const double GREATEST_CONTRAST = 1e6, ONE_LEVEL_CONTRAST = 25;
 /* The safeguard wants the error to fall to this share each time that the iterations double. */
 static const double PROGRESS = 0.9, PATIENCE = 40;
+/* An error this many times the least is no accident of its estimate, which jumps by up to ten. */
+static const double GROWTH = 30;
 
 void multigrid_list(Multigrid *multigrid, const StepPlan *plan, const Traits *traits,
                     Inventory *inventory) {
@@ -117,12 +119,18 @@ void multigrid_balance(Multigrid *multigrid, const Iterate *iterate, const Asses
     multigrid->delta_share = fmin(fmax(share, LEAST_SHARE), GREATEST_SHARE);
 }
 
+bool multigrid_diverges(const Multigrid *multigrid, double error) {
+    return multigrid->cycle_kind == CYCLE_FAST && multigrid->least_error > 0 &&
+           fmin(error, 1) > GROWTH * multigrid->least_error;
+}
+
 /* Either the error falls for ever, or the iteration ends up as one whose convergence is proved. */
 void multigrid_safeguard(Multigrid *multigrid, const Iterate *iterate, double error) {
     const double safest = iterate->problem.bounded ? CYCLE_DIAGONAL : CYCLE_GALERKIN;
     const bool has_fallen =
         multigrid->least_error == 0 || error <= PROGRESS * multigrid->least_error;
-    const bool has_stalled = iterate->iterations >= 2 * multigrid->least_error_at + PATIENCE;
+    const bool has_stalled = iterate->iterations >= 2 * multigrid->least_error_at + PATIENCE ||
+                             multigrid_diverges(multigrid, error);
     if (!has_fallen && has_stalled)
         multigrid->cycle_kind = fmin(multigrid->cycle_kind + 1, safest);
     if (has_fallen || has_stalled) {

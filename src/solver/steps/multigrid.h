@@ -32,6 +32,7 @@ int multigrid_begin(Multigrid *multigrid, const StepPlan *plan, Iterate *iterate
 int multigrid_fit(Multigrid *multigrid, const StepPlan *plan, Iterate *iterate);
 /* After each report, and at the end of an epoch. */
 void multigrid_balance(Multigrid *multigrid, const Iterate *iterate, const Assessment *assessment);
+bool multigrid_diverges(const Multigrid *multigrid, double error);
 void multigrid_safeguard(Multigrid *multigrid, const Iterate *iterate, double error);
 int multigrid_step(Multigrid *multigrid, const StepPlan *plan, Iterate *iterate, Sweep sweep);
 

@@ -110,9 +110,11 @@ int stepper_resume(Stepper *stepper, Iterate *iterate, double reach) {
                                       : fit_metric(stepper, iterate);
 }
 
-void review_step(Stepper *stepper, const Iterate *iterate, const Assessment *assessment) {
-    if (stepper->plan.metric == METRIC_MULTIGRID)
-        multigrid_balance(&stepper->multigrid, iterate, assessment);
+bool review_step(Stepper *stepper, const Iterate *iterate, const Assessment *assessment) {
+    if (stepper->plan.metric != METRIC_MULTIGRID)
+        return false;
+    multigrid_balance(&stepper->multigrid, iterate, assessment);
+    return multigrid_diverges(&stepper->multigrid, assessment->error);
 }
 
 int balance_steps(Stepper *stepper, Iterate *iterate, const Epoch *epoch,

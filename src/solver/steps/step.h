@@ -30,8 +30,9 @@ int stepper_resume(Stepper *stepper, Iterate *iterate, double reach);
 int take_step(Stepper *stepper, Iterate *iterate, double relaxation);
 /* After a step that was not relaxed: E(x), the slack of its dual variable, and the gradient. */
 int measure_data_term(const Stepper *stepper, Iterate *iterate, double *value, double *slack);
-/* After each report, and after each epoch. */
-void review_step(Stepper *stepper, const Iterate *iterate, const Assessment *assessment);
+/* After each report. If it is true, the error has grown so far that the epoch must end at once. */
+bool review_step(Stepper *stepper, const Iterate *iterate, const Assessment *assessment);
+/* After each epoch. */
 int balance_steps(Stepper *stepper, Iterate *iterate, const Epoch *epoch,
                   const Assessment *assessment, bool is_corrected);
 

@@ -19,8 +19,9 @@ typedef struct {
     Metric metric;
     bool dualises;
     double relaxation;
-    double margin;     /* T is this many times E's curvature */
-    double ramp_steps; /* so many first steps have a σ that rises steadily, and no epochs */
+    double plain_period; /* one of so many steps is not relaxed */
+    double margin;       /* T is this many times E's curvature */
+    double ramp_steps;   /* so many first steps have a σ that rises steadily, and no epochs */
     bool estimates_lipschitz, has_curvature_field, has_tau_field;
 
     /* Each is 0 unless it is given, or is the paper's. */
