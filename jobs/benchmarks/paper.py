@@ -20,7 +20,7 @@ class Setup:
 
 
 def reference_of(bench: Bench, problem: Sequence[object], name: str) -> Run:
-    run = bench.solve(*problem, "--tol", 1e-6, "--max-iter", 600, name=f"reference-{name}")
+    run = bench.solve(*problem, "--tol", 1e-6, name=f"reference-{name}")
     if float(run.attributes["residual"]) > 1e-5:
         raise Unavailable(f"--cap is too short for the solution of {problem}")
     return run
