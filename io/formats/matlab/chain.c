@@ -7,7 +7,7 @@
 #include <unistd.h>
 #include <zlib.h>
 
-enum { HEADER_BYTES = 128, BUFFER_BYTES = 1 << 15 };
+enum { HEADER_BYTES = 128, BUFFER_BYTES = 1 << 15, MOST_NESTING = 100 };
 
 /* The bytes [at, end) of the file, perhaps inflated. */
 typedef struct {
@@ -15,6 +15,7 @@ typedef struct {
     int descriptor;
     bool swapped, compressed;
     int64_t at, end;
+    int64_t taken; /* after inflation */
     z_stream zlib;
     int status; /* zlib's */
     unsigned char in[BUFFER_BYTES];
@@ -22,6 +23,7 @@ typedef struct {
 
 /* Skips the bytes if `out` is NULL. False if there are too few. */
 static bool take(Stream *stream, void *out, int64_t bytes) {
+    stream->taken += bytes;
     if (!stream->compressed) {
         stream->at += bytes;
         return stream->at <= stream->end &&
@@ -62,15 +64,23 @@ static bool take_word(Stream *stream, int64_t *word) {
 
 /* After a matrix's tag come its flags, its sizes, its name, and then its values or further
  * matrices. libmatio allocates what they claim, so no claim may exceed `most`. The values of a
- * plain array at the top are not passed over, since that would inflate them all. */
+ * plain array at the top are not passed over, since that would inflate them all. libmatio goes on
+ * where an inner matrix says that it ends, and so does this. */
 static bool claims_are_modest(Stream *stream, double most) {
     enum { FLAGS, SIZES, NAME };
-    int64_t type, length, word = 0, class = 0;
-    for (int part = FLAGS, matrices = 1; take_word(stream, &type); part++) {
+    int64_t type, length, word = 0, class = 0, ends[MOST_NESTING] = {INT64_MAX};
+    for (int part = FLAGS, matrices = 1, depth = 0; take_word(stream, &type); part++) {
         const bool is_small = type >> 16 != 0; /* four bytes of data, within the tag */
         if (!take_word(stream, &length) || (!is_small && (double)length > most))
             return false;
+        while (stream->taken - 8 == ends[depth])
+            depth--;
+        if (stream->taken + (type == MAT_T_MATRIX ? length : 0) > ends[depth])
+            return false;
         if (type == MAT_T_MATRIX) {
+            if (++depth == MOST_NESTING)
+                return false;
+            ends[depth] = stream->taken + length;
             part = FLAGS - 1;
             matrices++;
             continue;
@@ -91,6 +101,7 @@ static bool claims_are_modest(Stream *stream, double most) {
         const bool is_plain = class >= MAT_C_CHAR && class <= MAT_C_UINT64;
         if (has_sizes && class != MAT_C_SPARSE && values > most && (matrices > 1 || !is_plain))
             return false;
+        left = PetscMax(PetscMin(left, ends[depth] - stream->taken), 0);
         if ((part == NAME && matrices == 1 && is_plain) || !take(stream, NULL, left))
             break;
     }
@@ -109,7 +120,7 @@ static bool element_is_sound(Stream *stream, int64_t type, bool to_the_end) {
     bool sound = take_word(stream, &type) && take_word(stream, &length) && type == MAT_T_MATRIX &&
                  claims_are_modest(stream, (most - UINT16_MAX) * DEFLATE_RATIO + UINT16_MAX);
     if (to_the_end)
-        take(stream, NULL, INT64_MAX);
+        take(stream, NULL, INT64_MAX / 2);
     sound &=
         stream->status == Z_OK || stream->status == Z_STREAM_END || stream->status == Z_BUF_ERROR;
     inflateEnd(&stream->zlib);
