@@ -122,6 +122,17 @@ def test_a_disc_comes_back_in_its_place_with_its_activity(solve):
     assert centroid == pytest.approx([20, -30], abs=0.05)
 
 
+def test_a_small_source_with_no_background_needs_few_iterations(solve):
+    """Most means fall to zero, where the lag of the data's dual says nothing of its move."""
+    angles = np.radians(np.arange(64) * 180 / 64)[:, None]
+    distance = np.arange(96) - 47.5 - 27 * np.cos(angles)
+    counts = np.zeros((12, 64, 96))
+    counts[5] = np.round(16 * np.sqrt(np.maximum(4**2 - distance**2, 0)))
+    result = solve(counts, "--alpha", 0.2)
+    assert result.iterations <= 60
+    assert result.image[5].sum() == pytest.approx(8 * np.pi * 4**2, rel=0.02)
+
+
 def simulated(pdmcc, folder, *options, ranks=1):
     pdmcc("simulate", "pet", "-o", "problem.h5", "--force", *options, ranks=ranks)
     with h5py.File(folder / "problem.h5") as file:

@@ -12,9 +12,9 @@
 #include "solver/traits.h"
 
 typedef struct {
-    double *z, *projected; /* and Ax */
-    double *steps;         /* R, for a Poisson loss */
-    double data_balance;   /* γ; 0 until it is first chosen */
+    double *z, *projected;  /* and Ax */
+    double *steps, *anchor; /* for a Poisson loss: R, and z when R was set */
+    double data_balance;    /* γ; 0 until it is first chosen */
 } Dual;
 
 void dual_list(Dual *dual, const Traits *traits, Iterate *iterate, Inventory *inventory);
