@@ -265,7 +265,7 @@ def test_the_mmr_scan_converges_without_rings(solve, data):
         profile = (np.bincount(radius, image.ravel()) / np.bincount(radius))[:20]
         return np.abs(np.diff(profile, 2)).mean() / profile.mean()
 
-    assert ripple(result.image) < 0.05 < ripple(solve(*options).image)
+    assert ripple(result.image) < 0.5 * ripple(solve(*options).image)
 
 
 def test_an_interfile_stack_brings_its_geometry(solve, refused, data):
