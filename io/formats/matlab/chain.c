@@ -65,7 +65,7 @@ static bool take_word(Stream *stream, int64_t *word) {
 /* After a matrix's tag come its flags, its sizes, its name, and then its values or further
  * matrices. libmatio allocates what they claim, so no claim may exceed `most`. The values of a
  * plain array at the top are not passed over, since that would inflate them all. libmatio goes on
- * where an inner matrix says that it ends, and so does this. */
+ * where an inner matrix says that it ends, so no part of one may reach beyond that. */
 static bool claims_are_modest(Stream *stream, double most) {
     enum { FLAGS, SIZES, NAME };
     int64_t type, length, word = 0, class = 0, ends[MOST_NESTING] = {INT64_MAX};
@@ -75,7 +75,7 @@ static bool claims_are_modest(Stream *stream, double most) {
             return false;
         while (stream->taken - 8 == ends[depth])
             depth--;
-        if (stream->taken + (type == MAT_T_MATRIX ? length : 0) > ends[depth])
+        if (stream->taken + (is_small ? 0 : length) > ends[depth])
             return false;
         if (type == MAT_T_MATRIX) {
             if (++depth == MOST_NESTING)
