@@ -60,8 +60,8 @@ static int iterate_once(Solver *solver, double last) {
     const bool reports = to_report <= 0;
     const bool corrects = correction_is_due(corrector, iterate);
     /* A relaxed step may leave the constraints, and damps too little of what corrections excite. */
-    const bool relaxes = !reports && !corrects && iterate->iterations + 1 < last &&
-                         fmod(to_report, solver->plan.step.plain_period) > 0 &&
+    const bool is_plain = reports || fmod(to_report, solver->plan.step.plain_period) == 0;
+    const bool relaxes = !is_plain && !corrects && iterate->iterations + 1 < last &&
                          (solver->plan.relaxes_always || !is_correcting(corrector, iterate));
     solver->monitor.x_is_measured = false;
     TRY(take_step(&solver->stepper, iterate, relaxes ? solver->plan.step.relaxation : 1));

@@ -11,7 +11,7 @@
 typedef struct {
     double first, dual_weight, gain;
 } BalanceRule;
-static const BalanceRule SQUARES_RULE = {0.55, 2.8, 1}, POISSON_RULE = {0.8, 1, 0.6};
+static const BalanceRule SQUARES_RULE = {0.55, 2.8, 1}, POISSON_RULE = {0.8, 1.3, 0.6};
 static const double LEAST_BALANCE = 1e-4, GREATEST_SQUARES_BALANCE = 1;
 /* The bound on a Poisson term's curvature is tight along x, which makes the primal steps
  * proportional to the activity, as MLEM's are. This share of the image's level is added to x, so
@@ -167,26 +167,24 @@ int dual_resume(Dual *dual, Iterate *iterate, double reach) {
     return is_poisson(iterate) ? 0 : set_steps(dual, iterate);
 }
 
-/* The square of z's move over the epoch, in the metric 1/R. Under least squares a step moves z by γ
- * times its lag behind H'(Ax), whose square is 2γ · slack, so z needs no anchor. That fails for a
- * Poisson loss where a mean is near zero. */
-static int measure_move(const Dual *dual, const Iterate *iterate, double steps, double slack,
-                        double *square) {
-    *square = 0;
-    if (!is_poisson(iterate)) {
-        *square = steps * steps * 2 * dual->data_balance * slack;
-        return 0;
-    }
-    for (int64_t i = 0; i < term_of(iterate)->op.samples; i++)
-        *square += dual->steps[i] > 0 ? pow(dual->z[i] - dual->anchor[i], 2) / dual->steps[i] : 0;
-    return MPI_Allreduce(MPI_IN_PLACE, square, 1, MPI_DOUBLE, MPI_SUM, iterate->space->comm);
+/* The size of z's move over the epoch, in the metric 1/R, where z has an anchor. */
+static int measure_move(const Dual *dual, const Iterate *iterate, double *size) {
+    double square = 0;
+    for (int64_t i = 0; is_poisson(iterate) && i < term_of(iterate)->op.samples; i++)
+        square += dual->steps[i] > 0 ? pow(dual->z[i] - dual->anchor[i], 2) / dual->steps[i] : 0;
+    TRY(MPI_Allreduce(MPI_IN_PLACE, &square, 1, MPI_DOUBLE, MPI_SUM, iterate->space->comm));
+    *size = sqrt(square);
+    return 0;
 }
 
+/* A step moves z by γ times its lag behind H'(Ax), which the slack measures: the move's square in
+ * the metric 1/R is 2γ · slack. Where a Poisson mean is near zero, z moves far with no lag, so
+ * there the true move counts if it is longer. */
 int dual_balance(Dual *dual, Iterate *iterate, const Epoch *epoch, double slack) {
     const bool poisson = is_poisson(iterate);
     const BalanceRule *rule = poisson ? &POISSON_RULE : &SQUARES_RULE;
     double primal, moved;
-    TRY(measure_move(dual, iterate, epoch_length(epoch, iterate), slack, &moved));
+    TRY(measure_move(dual, iterate, &moved));
     TRY(VecWAXPY(iterate->scratch, -1, epoch->x_anchor, iterate->x));
     if (iterate->curvature != NULL) {
         TRY(VecPointwiseMult(iterate->scratch, iterate->scratch, iterate->scratch));
@@ -195,7 +193,8 @@ int dual_balance(Dual *dual, Iterate *iterate, const Epoch *epoch, double slack)
         TRY(VecDot(iterate->scratch, iterate->scratch, &primal));
         primal *= iterate->lipschitz;
     }
-    const double imbalance = rule->dual_weight * sqrt(moved / primal);
+    const double path = epoch_length(epoch, iterate) * sqrt(2 * dual->data_balance * slack);
+    const double imbalance = fmax(rule->dual_weight * path, moved) / sqrt(primal);
     dual->data_balance =
         fmax(balanced_step(dual->data_balance, imbalance, rule->gain), LEAST_BALANCE);
     if (!poisson)
