@@ -128,20 +128,18 @@ static bool element_is_sound(Stream *stream, int64_t type, bool to_the_end) {
     return sound;
 }
 
-/* A variable of version 4 begins with its type, rows, columns, complexity and name's length. */
+/* A variable of version 4 begins with its type, rows, columns, complexity and name's length. The
+ * type may be in either byte order, and its thousands give the order of the rest. */
 static int follow_version_4(Stream *stream) {
     static const int widths[10] = {8, 4, 4, 2, 2, 1};
     for (stream->at = 0; stream->at < stream->end;) {
         int64_t words[5];
-        bool sound = true;
-        for (int attempt = 0; attempt < 2; attempt++) {
-            for (int i = 0; i < 5; i++)
-                sound &= take_word(stream, &words[i]);
-            if (words[0] < 5000 && words[4] <= UINT16_MAX)
-                break;
-            stream->swapped = !stream->swapped;
-            stream->at -= sizeof(int32_t[5]);
-        }
+        bool sound = take_word(stream, &words[0]);
+        if (words[0] >= 5000)
+            words[0] = __builtin_bswap32((uint32_t)words[0]);
+        stream->swapped = (words[0] >= 1000) != host_is_big_endian();
+        for (int i = 1; i < 5; i++)
+            sound &= take_word(stream, &words[i]);
         const double bytes = (double)words[4] + (double)words[1] * (double)words[2] *
                                                     widths[words[0] / 10 % 10] *
                                                     (words[3] != 0 ? 2 : 1);
