@@ -69,6 +69,7 @@ static bool take_word(Stream *stream, int64_t *word) {
 static bool claims_are_modest(Stream *stream, double most) {
     enum { FLAGS, SIZES, NAME };
     int64_t type, length, word = 0, class = 0, ends[MOST_NESTING] = {INT64_MAX};
+    bool is_struct[MOST_NESTING] = {false};
     for (int part = FLAGS, matrices = 1, depth = 0; take_word(stream, &type); part++) {
         const bool is_small = type >> 16 != 0; /* four bytes of data, within the tag */
         if (!take_word(stream, &length) || (!is_small && (double)length > most))
@@ -98,6 +99,9 @@ static bool claims_are_modest(Stream *stream, double most) {
             class = part == FLAGS && i == 0 ? word & 255 : class;
             values *= (double)word;
         }
+        is_struct[depth] = part == FLAGS ? class == MAT_C_STRUCT : is_struct[depth];
+        if (part == NAME && depth > 0 && is_struct[depth - 1] && left > 0)
+            return false; /* a field has no name, so libmatio would take this for its values */
         const bool is_plain = class >= MAT_C_CHAR && class <= MAT_C_UINT64;
         if (has_sizes && class != MAT_C_SPARSE && values > most && (matrices > 1 || !is_plain))
             return false;
