@@ -67,9 +67,10 @@ static bool take_word(Stream *stream, int64_t *word) {
  * plain array at the top are not passed over, since that would inflate them all. libmatio goes on
  * where an inner matrix says that it ends, so no part of one may reach beyond that. */
 static bool claims_are_modest(Stream *stream, double most) {
-    enum { FLAGS, SIZES, NAME };
+    enum { FLAGS, SIZES, NAME, FIELD_NAME_LENGTH, FIELD_NAMES };
     int64_t type, length, word = 0, class = 0, ends[MOST_NESTING] = {INT64_MAX};
     bool is_struct[MOST_NESTING] = {false};
+    double fields = 0; /* in a struct array, for each byte of its field names */
     for (int part = FLAGS, matrices = 1, depth = 0; take_word(stream, &type); part++) {
         const bool is_small = type >> 16 != 0; /* four bytes of data, within the tag */
         if (!take_word(stream, &length) || (!is_small && (double)length > most))
@@ -102,6 +103,13 @@ static bool claims_are_modest(Stream *stream, double most) {
         is_struct[depth] = part == FLAGS ? class == MAT_C_STRUCT : is_struct[depth];
         if (part == NAME && depth > 0 && is_struct[depth - 1] && left > 0)
             return false; /* a field has no name, so libmatio would take this for its values */
+        if (has_sizes)
+            fields = is_small ? (double)length : values;
+        if (class == MAT_C_STRUCT && part == FIELD_NAME_LENGTH)
+            fields /= (double)PetscMax(length, 1);
+        if (class == MAT_C_STRUCT && part == FIELD_NAMES &&
+            fields * (double)(is_small ? 4 : length) > most)
+            return false;
         const bool is_plain = class >= MAT_C_CHAR && class <= MAT_C_UINT64;
         if (has_sizes && class != MAT_C_SPARSE && values > most && (matrices > 1 || !is_plain))
             return false;
