@@ -27,10 +27,11 @@ int clamp_field(Vec x, double lower, double upper, Vec out) {
     if (lower == -INFINITY && upper == INFINITY)
         return VecCopy(x, out);
     const Vec fields[] = {x, out};
-    double *arrays[2];
     PetscInt count;
+    double *arrays[2];
     TRY(VecGetLocalSize(x, &count));
-    TRY(borrow_arrays(2, fields, arrays));
+    TRY(VecGetArray(x, &arrays[0]));
+    TRY(VecGetArray(out, &arrays[1]));
     clamp_values(count, arrays[0], lower, upper, arrays[1]);
     return return_arrays(2, fields, arrays);
 }

@@ -48,7 +48,7 @@ int array_open_companion(const Array *array, const char *role, Array **companion
 }
 
 void array_close(Array *array) {
-    if (array != NULL && array->state != NULL)
+    if (array != NULL && array->format != NULL && array->state != NULL)
         array->format->close(array);
     if (array != NULL)
         files_release(&array->sources);

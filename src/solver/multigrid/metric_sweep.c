@@ -103,7 +103,7 @@ VECTORISED static void system_row(const GridMetric *metric, int64_t at) {
         float *face = system->face[axis] + at, *mass = system->mass + at;
 #pragma omp simd
         for (int64_t i = 0; i < length; i++)
-            face[i] = (steps[i] > 0) & (next[i] > 0) ? size * steps[i] : 0;
+            face[i] = ((steps[i] > 0) & (next[i] > 0)) ? size * steps[i] : 0;
         if (!metric->bounded)
             continue;
 #pragma omp simd
