@@ -62,59 +62,95 @@ static bool take_word(Stream *stream, int64_t *word) {
     return taken;
 }
 
-/* After a matrix's tag come its flags, its sizes, its name, and then its values or further
- * matrices. libmatio allocates what they claim, so no claim may exceed `most`. The values of a
- * plain array at the top are not passed over, since that would inflate them all. libmatio goes on
- * where an inner matrix says that it ends, so no part of one may reach beyond that. */
+/* After a matrix's tag come its flags, its sizes and its name, and then its values or further
+ * matrices. A struct has two more parts before those. */
+enum { FLAGS, SIZES, NAME, FIELD_NAME_LENGTH, FIELD_NAMES };
+
+typedef struct {
+    int64_t end; /* in bytes taken */
+    int64_t part, class;
+    double values, name_length;
+} Matrix;
+
+typedef struct {
+    int64_t type, length; /* of a small element, `length` is its four bytes of data */
+    bool is_small;
+} Tag;
+
+static bool is_plain(const Matrix *matrix) {
+    return matrix->class >= MAT_C_CHAR && matrix->class <= MAT_C_UINT64;
+}
+
+/* Reads the flags and the sizes. */
+static bool take_header(Stream *stream, Tag tag, Matrix *matrix) {
+    int64_t word = 0;
+    if (matrix->part == FLAGS) {
+        const bool taken = !tag.is_small && tag.length == 8 && take_word(stream, &word);
+        matrix->class = word & 255;
+        return taken;
+    }
+    if (matrix->part != SIZES || matrix->class == MAT_C_OPAQUE)
+        return true;
+    matrix->values = tag.is_small ? (double)tag.length : 1;
+    for (int64_t i = 0; !tag.is_small && i < tag.length / 4; i++) {
+        if (!take_word(stream, &word))
+            return false;
+        matrix->values *= (double)word;
+    }
+    return true;
+}
+
+/* libmatio does not skip a part of the wrong type, or a field's name, but reads it as the next. */
+static bool part_is_modest(Tag tag, Matrix *matrix, const Matrix *parent, double most) {
+    const bool is_struct = matrix->class == MAT_C_STRUCT;
+    if (matrix->class == MAT_C_OPAQUE)
+        return true;
+    if (parent == NULL && is_plain(matrix))
+        return matrix->part != SIZES || !tag.is_small || matrix->values <= most;
+    if (matrix->part == SIZES)
+        return tag.type == MAT_T_INT32 && !tag.is_small &&
+               (matrix->class == MAT_C_SPARSE || matrix->values <= most);
+    if (matrix->part == NAME)
+        return tag.type == MAT_T_INT8 &&
+               (tag.is_small || tag.length == 0 || parent == NULL || parent->class != MAT_C_STRUCT);
+    if (is_struct && matrix->part == FIELD_NAME_LENGTH) {
+        matrix->name_length = (double)PetscMax(tag.length, 1);
+        return tag.type == MAT_T_INT32 && tag.is_small;
+    }
+    if (is_struct && matrix->part == FIELD_NAMES)
+        return tag.type == MAT_T_INT8 && matrix->values * (double)(tag.is_small ? 4 : tag.length) <=
+                                             most * matrix->name_length;
+    return true;
+}
+
+/* libmatio allocates what the parts claim, so no claim may exceed `most`. It goes on where an inner
+ * matrix says that it ends, so no part of one may reach beyond that. The values of a plain array at
+ * the top are not passed over, since that would inflate them all. */
 static bool claims_are_modest(Stream *stream, double most) {
-    enum { FLAGS, SIZES, NAME, FIELD_NAME_LENGTH, FIELD_NAMES };
-    int64_t type, length, word = 0, class = 0, ends[MOST_NESTING] = {INT64_MAX};
-    bool is_struct[MOST_NESTING] = {false};
-    double fields = 0; /* in a struct array, for each byte of its field names */
-    for (int part = FLAGS, matrices = 1, depth = 0; take_word(stream, &type); part++) {
-        const bool is_small = type >> 16 != 0; /* four bytes of data, within the tag */
-        if (!take_word(stream, &length) || (!is_small && (double)length > most))
+    Matrix nest[MOST_NESTING] = {{.end = INT64_MAX}}, *matrix = nest;
+    for (Tag tag; take_word(stream, &tag.type);) {
+        tag.is_small = tag.type >> 16 != 0;
+        tag.type &= UINT16_MAX;
+        if (!take_word(stream, &tag.length))
             return false;
-        while (stream->taken - 8 == ends[depth])
-            depth--;
-        if (stream->taken + (is_small ? 0 : length) > ends[depth])
+        while (stream->taken - 8 == matrix->end)
+            matrix--;
+        const int64_t length = tag.is_small ? 0 : tag.length, first = stream->taken;
+        if ((double)length > most || first + length > matrix->end)
             return false;
-        if (type == MAT_T_MATRIX) {
-            if (++depth == MOST_NESTING)
+        if (tag.type == MAT_T_MATRIX && !tag.is_small) {
+            const int64_t last_header = matrix->class == MAT_C_STRUCT ? FIELD_NAMES : NAME;
+            if (matrix->part <= last_header || ++matrix == nest + MOST_NESTING)
                 return false;
-            ends[depth] = stream->taken + length;
-            part = FLAGS - 1;
-            matrices++;
+            *matrix = (Matrix){.end = first + length};
             continue;
         }
-        const bool has_sizes = part == SIZES && class != MAT_C_OPAQUE;
-        if ((part == FLAGS && (is_small || length != 8)) ||
-            (has_sizes && is_small && (double)length > most))
+        if (!take_header(stream, tag, matrix) ||
+            !part_is_modest(tag, matrix, matrix == nest ? NULL : matrix - 1, most))
             return false;
-        int64_t left = is_small ? 0 : (length + 7) / 8 * 8;
-        double values = 1;
-        for (int i = 0; (part == FLAGS || has_sizes) && !is_small && i < length / 4;
-             i++, left -= 4) {
-            if (!take_word(stream, &word))
-                return false;
-            class = part == FLAGS && i == 0 ? word & 255 : class;
-            values *= (double)word;
-        }
-        is_struct[depth] = part == FLAGS ? class == MAT_C_STRUCT : is_struct[depth];
-        if (part == NAME && depth > 0 && is_struct[depth - 1] && left > 0)
-            return false; /* a field has no name, so libmatio would take this for its values */
-        if (has_sizes)
-            fields = is_small ? (double)length : values;
-        if (class == MAT_C_STRUCT && part == FIELD_NAME_LENGTH)
-            fields /= (double)PetscMax(length, 1);
-        if (class == MAT_C_STRUCT && part == FIELD_NAMES &&
-            fields * (double)(is_small ? 4 : length) > most)
-            return false;
-        const bool is_plain = class >= MAT_C_CHAR && class <= MAT_C_UINT64;
-        if (has_sizes && class != MAT_C_SPARSE && values > most && (matrices > 1 || !is_plain))
-            return false;
-        left = PetscMax(PetscMin(left, ends[depth] - stream->taken), 0);
-        if ((part == NAME && matrices == 1 && is_plain) || !take(stream, NULL, left))
+        const int64_t next = PetscMin(first + (length + 7) / 8 * 8, matrix->end);
+        if ((matrix->part++ == NAME && matrix == nest && is_plain(matrix)) ||
+            !take(stream, NULL, next - stream->taken))
             break;
     }
     return true;
