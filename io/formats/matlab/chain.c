@@ -129,9 +129,10 @@ static bool part_is_modest(Tag tag, Matrix *matrix, const Matrix *parent, double
 static bool claims_are_modest(Stream *stream, double most) {
     Matrix nest[MOST_NESTING] = {{.end = INT64_MAX}}, *matrix = nest;
     for (Tag tag; take_word(stream, &tag.type);) {
-        tag.is_small = tag.type >> 16 != 0;
+        const int64_t small_bytes = tag.type >> 16;
+        tag.is_small = small_bytes != 0;
         tag.type &= UINT16_MAX;
-        if (!take_word(stream, &tag.length))
+        if (small_bytes > 4 || !take_word(stream, &tag.length))
             return false;
         while (stream->taken - 8 == matrix->end)
             matrix--;
