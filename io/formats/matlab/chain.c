@@ -103,14 +103,13 @@ static bool take_header(Stream *stream, Tag tag, Matrix *matrix) {
 /* libmatio does not skip a part of the wrong type, or a field's name, but reads it as the next. */
 static bool part_is_modest(Tag tag, Matrix *matrix, const Matrix *parent, double most) {
     const bool is_struct = matrix->class == MAT_C_STRUCT;
+    const bool is_lone = parent == NULL && is_plain(matrix); /* whose size its reader checks */
     if (matrix->class == MAT_C_OPAQUE)
         return true;
-    if (parent == NULL && is_plain(matrix))
-        return matrix->part != SIZES || !tag.is_small || matrix->values <= most;
     if (matrix->part == SIZES)
         return tag.type == MAT_T_INT32 && !tag.is_small &&
-               (matrix->class == MAT_C_SPARSE || matrix->values <= most);
-    if (matrix->part == NAME)
+               (is_lone || matrix->class == MAT_C_SPARSE || matrix->values <= most);
+    if (matrix->part == NAME && !is_lone)
         return tag.type == MAT_T_INT8 &&
                (tag.is_small || tag.length == 0 || parent == NULL || parent->class != MAT_C_STRUCT);
     if (is_struct && matrix->part == FIELD_NAME_LENGTH) {
