@@ -26,14 +26,14 @@ VECTORISED static void clamp_values(int64_t count, const double *x, double lower
 int clamp_field(Vec x, double lower, double upper, Vec out) {
     if (lower == -INFINITY && upper == INFINITY)
         return VecCopy(x, out);
-    const Vec fields[] = {x, out};
     PetscInt count;
-    double *arrays[2];
+    double *values, *clamped;
     TRY(VecGetLocalSize(x, &count));
-    TRY(VecGetArray(x, &arrays[0]));
-    TRY(VecGetArray(out, &arrays[1]));
-    clamp_values(count, arrays[0], lower, upper, arrays[1]);
-    return return_arrays(2, fields, arrays);
+    TRY(VecGetArray(x, &values));
+    TRY(VecGetArray(out, &clamped));
+    clamp_values(count, values, lower, upper, clamped);
+    TRY(VecRestoreArray(x, &values));
+    return VecRestoreArray(out, &clamped);
 }
 
 VECTORISED static double squared_separation(int64_t count, const double *a, const double *b) {

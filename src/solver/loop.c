@@ -59,8 +59,8 @@ static int iterate_once(Solver *solver, double last) {
     const double to_report = solver->stopping.next_report - (iterate->iterations + 1);
     const bool reports = to_report <= 0;
     const bool corrects = correction_is_due(corrector, iterate);
-    /* A relaxed step may leave the constraints, and damps too little of what corrections excite. */
     const bool is_plain = reports || fmod(to_report, solver->plan.step.plain_period) == 0;
+    /* A relaxed step may leave the constraints, and damps too little of what corrections excite. */
     const bool relaxes = !is_plain && !corrects && iterate->iterations + 1 < last &&
                          (solver->plan.relaxes_always || !is_correcting(corrector, iterate));
     solver->monitor.x_is_measured = false;

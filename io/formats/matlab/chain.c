@@ -91,8 +91,10 @@ static bool take_header(Stream *stream, Tag tag, Matrix *matrix) {
     }
     if (matrix->part != SIZES || matrix->class == MAT_C_OPAQUE)
         return true;
-    matrix->values = tag.is_small ? (double)tag.length : 1;
-    for (int64_t i = 0; !tag.is_small && i < tag.length / 4; i++) {
+    if (tag.is_small || tag.type != MAT_T_INT32)
+        return false;
+    matrix->values = 1;
+    for (int64_t i = 0; i < tag.length / 4; i++) {
         if (!take_word(stream, &word))
             return false;
         matrix->values *= (double)word;
@@ -107,8 +109,7 @@ static bool part_is_modest(Tag tag, Matrix *matrix, const Matrix *parent, double
     if (matrix->class == MAT_C_OPAQUE)
         return true;
     if (matrix->part == SIZES)
-        return tag.type == MAT_T_INT32 && !tag.is_small &&
-               (is_lone || matrix->class == MAT_C_SPARSE || matrix->values <= most);
+        return is_lone || matrix->class == MAT_C_SPARSE || matrix->values <= most;
     if (matrix->part == NAME && !is_lone)
         return tag.type == MAT_T_INT8 &&
                (tag.is_small || tag.length == 0 || parent == NULL || parent->class != MAT_C_STRUCT);

@@ -167,10 +167,10 @@ int dual_resume(Dual *dual, Iterate *iterate, double reach) {
     return is_poisson(iterate) ? 0 : set_steps(dual, iterate);
 }
 
-/* The size of z's move over the epoch, in the metric 1/R, where z has an anchor. */
+/* The size of z's move over the epoch, in the metric 1/R; only a Poisson loss has the anchor. */
 static int measure_move(const Dual *dual, const Iterate *iterate, double *size) {
     double square = 0;
-    for (int64_t i = 0; is_poisson(iterate) && i < term_of(iterate)->op.samples; i++)
+    for (int64_t i = 0; i < term_of(iterate)->op.samples; i++)
         square += dual->steps[i] > 0 ? pow(dual->z[i] - dual->anchor[i], 2) / dual->steps[i] : 0;
     TRY(MPI_Allreduce(MPI_IN_PLACE, &square, 1, MPI_DOUBLE, MPI_SUM, iterate->space->comm));
     *size = sqrt(square);
@@ -183,8 +183,9 @@ static int measure_move(const Dual *dual, const Iterate *iterate, double *size) 
 int dual_balance(Dual *dual, Iterate *iterate, const Epoch *epoch, double slack) {
     const bool poisson = is_poisson(iterate);
     const BalanceRule *rule = poisson ? &POISSON_RULE : &SQUARES_RULE;
-    double primal, moved;
-    TRY(measure_move(dual, iterate, &moved));
+    double primal, moved = 0;
+    if (poisson)
+        TRY(measure_move(dual, iterate, &moved));
     TRY(VecWAXPY(iterate->scratch, -1, epoch->x_anchor, iterate->x));
     if (iterate->curvature != NULL) {
         TRY(VecPointwiseMult(iterate->scratch, iterate->scratch, iterate->scratch));
