@@ -14,6 +14,7 @@ import pytest
 import tifffile
 from PIL import Image
 from scipy.ndimage import gaussian_filter
+from scipy.spatial import Delaunay
 
 from format_samples import numbers
 
@@ -40,6 +41,38 @@ def test_png_slice_window_and_part(pdmcc, volume):
                        np.clip((VOLUME[:, :, 2].real + 5) / 15, 0, 1), atol=0.002)
     assert np.allclose(picture("--slice", "0", "--part", "phase"),
                        np.angle(VOLUME[0]) / (2 * np.pi) + 0.5, atol=0.002)
+
+
+def test_three_orthogonal_slices(pdmcc, volume):
+    """The voxels are 3 × 2 × 1, so the sides are drawn 18, 18 and 15 pixels long."""
+    pdmcc("export", volume, "-o", "a.png", "--orthogonal", "--slice", "x=2,z=5", "--window", "0,20")
+    cubes = np.clip(abs(VOLUME) / 20, 0, 1).repeat(3, 0).repeat(2, 1)
+    gap = np.zeros((18, 4))
+    assert np.allclose(np.asarray(Image.open("a.png")) / 255,
+                       np.c_[cubes[15], gap, cubes[::-1, 8], gap, cubes[::-1, :, 2]], atol=0.002)
+    pdmcc("export", volume, "-o", "small.png", "--orthogonal", "--size", 6)
+    assert Image.open("small.png").size == (5 + 4 + 5 + 4 + 6, 6)
+
+
+def test_series_on_tetrahedra(pdmcc, read, refused):
+    """Linear fields are sampled exactly, at the places that the NIfTI file states."""
+    points = np.random.default_rng(0).uniform((1, -2, 0), (5, 1, 2), (300, 3))
+    slopes, hull = np.array([[1, 2, 3], [-4, 0.5, 2]]), Delaunay(points)
+    with h5py.File("a.h5", "w") as file:
+        file["mesh/points"], file["mesh/cells"] = points, hull.simplices.astype(np.int64)
+        file["image"], file.attrs["format_version"] = slopes @ points.T, 1
+    pdmcc("export", "a.h5", "-o", "a.nii", "--size", 20)
+    image = nibabel.load("a.nii")
+    assert image.shape == (20, 15, 10, 2)
+    places = nibabel.affines.apply_affine(image.affine, np.indices(image.shape[:3]).T).swapaxes(0, 2)
+    expected = np.where(hull.find_simplex(places)[..., None] < 0, np.nan, places @ slopes.T)
+    assert np.allclose(image.get_fdata(), expected, atol=1e-4, equal_nan=True)
+    assert np.allclose(read("a.h5", "--size", 20, "--frame", 1, "--slice", "x=7"),
+                       expected[7, :, :, 1].T, atol=1e-4, equal_nan=True)
+    pdmcc("export", "a.h5", "-o", "a.png", "--size", 20, "--orthogonal")
+    assert Image.open("a.png").size == (20 + 4 + 20 + 4 + 15, 15)
+    assert "frames 0 to 1" in refused("export", "a.h5", "-o", "b.png", "--frame", 2)
+    assert "tetrahedra" in refused("export", "a.h5", "-o", "b.png", "--labels")
 
 
 def test_tiff_stack(pdmcc, volume):
@@ -119,7 +152,8 @@ def test_failed_write_keeps_the_old_file(pdmcc, name):
 
 @pytest.mark.parametrize("options, cause", [
     ("-o a.jpg", ".png"), ("-o a.png --slice 6", "0 to 5"), ("-o a.png --slice q=1", "no axis q"),
-    ("-o a.png --window 2,1", "LOW,HIGH"), ("-o a.png --labels", "mesh")])
+    ("-o a.png --window 2,1", "LOW,HIGH"), ("-o a.png --labels", "mesh"),
+    ("-o a.nii --orthogonal", ".png"), ("-o a.png --frame 1", "not a series")])
 def test_bad_requests(refused, volume, options, cause):
     assert cause in refused("export", volume, *options.split())
 

@@ -1,110 +1,273 @@
-/* Draws each triangle's linear function at the pixel centres that it covers. */
+/* Draws each cell's linear function at the voxel centres that it covers. A plane mesh is a volume
+ * of one plane. Axes are in the order z, y, x, which is the reverse of the points' coordinates. */
 #include "io/render/mesh_raster.h"
 
-#include "decomp/mesh/base.h"
 #include "io/render/mesh_segment.h"
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
-/* A pixel centre on a side belongs to both cells, whatever the rounding. */
+enum { AXES = PLACEMENT_AXES, PICTURE_SIZE = 256, VOLUME_SIZE = 128 };
+/* A voxel centre on a side belongs to both cells, whatever the rounding. */
 static const double ON_SIDE = 1e-12;
+/* Labels need a conductivity, and a linearised change may fall below −1. */
+static const double LEAST_RATIO = 0.01;
 
+/* Voxel i of an axis is centred at first + i · step. */
 typedef struct {
-    int64_t nodes, cells;
-    double (*point)[MESH_DIMENSION];
-    int64_t (*cell)[CELL_CORNERS];
-    double *value;
-} WholeField;
+    int64_t shape[AXES];
+    double first[AXES], step[AXES];
+} Lattice;
 
 struct MeshRaster {
-    WholeField field;
-    double left, top, side;
+    Store *store;
+    const char *name;
+    int dimension;
+    int64_t nodes, cells;
+    double *point; /* nodes × dimension */
+    int64_t *cell; /* cells × (dimension + 1) */
+    double low[AXES], high[AXES];
+    Lattice lattice;
+
+    StoreBlock field; /* of rank 2 for a series */
+    bool is_change;
+    int64_t frame; /* whose values and labels these are, or −1 */
+    double *value;
     unsigned char *labels; /* SEGMENT_PIXELS of them, or NULL */
 };
 
-/* Takes *block as the expected type, rank and width, and completes it. */
-static int read_whole(Store *store, const char *name, StoreBlock *block, void **values) {
-    const StoreBlock expected = *block;
+static int read_table(Store *store, const char *name, StoreType type, StoreBlock *block,
+                      void **values) {
     TRY(store_describe(store, name, block));
-    if (block->type != expected.type || block->rank != expected.rank || block->shape[0] < 1 ||
-        block->shape[0] > INT32_MAX || (block->rank == 2 && block->shape[1] != expected.shape[1]))
-        return BAD_INPUT("%s does not have the shape that a result on a plane mesh has", name);
-    *values = allocate(block->shape[0] * PetscMax(expected.shape[1], 1), sizeof(double));
-    TRY(agree(store_comm(store), *values == NULL ? PDMCC_FAILURE : 0));
-    return store_read(store, name, block, *values);
+    if (block->type != type || block->rank != 2 || block->shape[0] < 1 ||
+        block->shape[0] > INT32_MAX || block->shape[1] < 2 || block->shape[1] > AXES + 1)
+        return BAD_INPUT("%s does not have the shape that a result on a mesh has", name);
+    *values = allocate(block->shape[0] * block->shape[1], sizeof(double));
+    return *values != NULL ? store_read(store, name, block, *values) : PDMCC_FAILURE;
 }
 
-static int check_field(const WholeField *field, const char *name) {
-    for (int64_t i = 0; i < field->nodes; i++)
-        if (!isfinite(field->point[i][0] + field->point[i][1] + field->value[i]))
-            return BAD_INPUT("%s or /mesh/points holds NaN or infinity", name);
-    for (int64_t c = 0; c < field->cells; c++)
-        for (int k = 0; k < CELL_CORNERS; k++)
-            if (field->cell[c][k] < 0 || field->cell[c][k] >= field->nodes)
-                return BAD_INPUT("/mesh/cells names a node that /mesh/points does not have");
+static int read_mesh(MeshRaster *raster) {
+    StoreBlock points, cells;
+    TRY(read_table(raster->store, "/mesh/points", STORE_REAL, &points, (void **)&raster->point));
+    TRY(read_table(raster->store, "/mesh/cells", STORE_INTEGER, &cells, (void **)&raster->cell));
+    if (cells.shape[1] != points.shape[1] + 1)
+        return BAD_INPUT("/mesh/cells does not hold the triangles or tetrahedra of /mesh/points");
+    raster->dimension = (int)points.shape[1];
+    raster->nodes = points.shape[0];
+    raster->cells = cells.shape[0];
+    for (int64_t i = 0; i < raster->nodes * raster->dimension; i++)
+        if (!isfinite(raster->point[i]))
+            return BAD_INPUT("/mesh/points holds NaN or infinity");
+    for (int64_t i = 0; i < raster->cells * cells.shape[1]; i++)
+        if (raster->cell[i] < 0 || raster->cell[i] >= raster->nodes)
+            return BAD_INPUT("/mesh/cells names a node that /mesh/points does not have");
     return 0;
 }
 
-static int read_field(Store *store, const char *name, WholeField *field) {
-    StoreBlock points = {.type = STORE_REAL, .rank = 2, .shape = {0, MESH_DIMENSION}};
-    StoreBlock cells = {.type = STORE_INTEGER, .rank = 2, .shape = {0, CELL_CORNERS}};
-    StoreBlock values = {.type = STORE_REAL, .rank = 1};
-    TRY(read_whole(store, "/mesh/points", &points, (void **)&field->point));
-    TRY(read_whole(store, "/mesh/cells", &cells, (void **)&field->cell));
-    TRY(read_whole(store, name, &values, (void **)&field->value));
-    if (values.shape[0] != points.shape[0])
-        return BAD_INPUT("%s does not have one value for each node of the mesh", name);
-    field->nodes = points.shape[0];
-    field->cells = cells.shape[0];
-    return check_field(field, name);
+static double coordinate(const MeshRaster *raster, int64_t node, int axis) {
+    const int d = AXES - 1 - axis;
+    return d < raster->dimension ? raster->point[node * raster->dimension + d] : 0;
 }
 
-static void find_square(MeshRaster *raster) {
-    double low[2] = {INFINITY, INFINITY}, high[2] = {-INFINITY, -INFINITY};
-    for (int64_t i = 0; i < raster->field.nodes; i++)
-        for (int d = 0; d < 2; d++) {
-            low[d] = fmin(low[d], raster->field.point[i][d]);
-            high[d] = fmax(high[d], raster->field.point[i][d]);
+static int find_box(MeshRaster *raster) {
+    for (int a = 0; a < AXES; a++) {
+        raster->low[a] = raster->high[a] = coordinate(raster, 0, a);
+        for (int64_t i = 1; i < raster->nodes; i++) {
+            raster->low[a] = fmin(raster->low[a], coordinate(raster, i, a));
+            raster->high[a] = fmax(raster->high[a], coordinate(raster, i, a));
         }
-    raster->side = fmax(high[0] - low[0], high[1] - low[1]);
-    raster->left = 0.5 * (low[0] + high[0] - raster->side);
-    raster->top = 0.5 * (low[1] + high[1] + raster->side);
+    }
+    const double width = raster->high[AXES - 1] - raster->low[AXES - 1];
+    return width > 0 && isfinite(width) ? 0 : BAD_INPUT("/mesh/points has no extent");
 }
 
-static int find_labels(MeshRaster *raster) {
-    double *picture;
-    ALLOCATE(picture, SEGMENT_PIXELS);
-    mesh_raster_rows(raster, SEGMENT_SIZE, 0, SEGMENT_SIZE, picture);
-    raster->labels = allocate(SEGMENT_PIXELS, 1);
-    const int status = raster->labels ? segment_objects(picture, raster->labels) : PDMCC_FAILURE;
-    free(picture);
-    return status;
+static Lattice lattice_of(const MeshRaster *raster, int64_t size) {
+    Lattice lattice;
+    double longest = 0;
+    for (int a = 0; a < AXES; a++)
+        longest = fmax(longest, raster->high[a] - raster->low[a]);
+    for (int a = 0; a < AXES; a++) {
+        const double share = (raster->high[a] - raster->low[a]) / longest;
+        lattice.shape[a] =
+            raster->dimension == 2 && a > 0 ? size : llround(fmax(1, share * (double)size));
+        lattice.step[a] = (a == 1 ? -longest : longest) / (double)size;
+        lattice.first[a] = 0.5 * (raster->low[a] + raster->high[a] -
+                                  (double)(lattice.shape[a] - 1) * lattice.step[a]);
+    }
+    return lattice;
 }
 
-int mesh_raster_open(Store *store, const char *name, bool labels, MeshRaster **raster) {
-    ALLOCATE(*raster, 1);
-    TRY(read_field(store, name, &(*raster)->field));
-    find_square(*raster);
-    return labels ? agree(store_comm(store), find_labels(*raster)) : 0;
+int mesh_raster_open(Store *store, const char *name, int64_t size, bool labels,
+                     MeshRaster **opened) {
+    ALLOCATE(*opened, 1);
+    MeshRaster *raster = *opened;
+    StoreBlock *field = &raster->field;
+    double is_change = 0;
+    *raster = (MeshRaster){.store = store, .name = name, .frame = -1};
+    TRY(read_mesh(raster));
+    TRY(find_box(raster));
+    TRY(store_describe(store, name, field));
+    if (field->type != STORE_REAL || field->rank < 1 || field->rank > 2 ||
+        field->shape[field->rank - 1] != raster->nodes)
+        return BAD_INPUT("%s does not have one value for each node of the mesh", name);
+    if (labels && raster->dimension != 2)
+        return BAD_INPUT("--labels is for plane meshes, and this one has tetrahedra");
+    if (labels)
+        ALLOCATE(raster->labels, SEGMENT_PIXELS);
+    ALLOCATE(raster->value, raster->nodes);
+    raster->is_change = store_get_number(store, "/", "difference", &is_change) && is_change != 0;
+    raster->lattice = lattice_of(raster, size > 0                 ? size
+                                         : raster->dimension == 2 ? PICTURE_SIZE
+                                                                  : VOLUME_SIZE);
+    return 0;
 }
 
 void mesh_raster_close(MeshRaster *raster) {
     if (raster == NULL)
         return;
     free(raster->labels);
-    free(raster->field.point);
-    free(raster->field.cell);
-    free(raster->field.value);
+    free(raster->point);
+    free(raster->cell);
+    free(raster->value);
     free(raster);
 }
 
+/* The mesh's x and y run to the right and to the front, so NIfTI's coordinates are its own. */
+static Placement placement_of(const Lattice *lattice) {
+    Placement placement = {.is_oriented = true};
+    for (int a = 0; a < AXES; a++) {
+        const int d = AXES - 1 - a;
+        const double sign = a == 0 ? 1 : -1;
+        placement.spacing[a] = fabs(lattice->step[a]);
+        placement.direction[a][d] = copysign(1, sign * lattice->step[a]);
+        placement.origin[d] = sign * lattice->first[a];
+        placement.has_origin[d] = true;
+    }
+    return placement;
+}
+
+void mesh_raster_describe(const MeshRaster *raster, ArrayInfo *info) {
+    const bool is_volume = raster->dimension == AXES;
+    memset(info->axes, 0, sizeof info->axes);
+    info->rank = 0;
+    if (raster->field.rank == 2) {
+        info->axes[0] = 't';
+        info->shape[info->rank++] = raster->field.shape[0];
+    }
+    for (int a = AXES - raster->dimension; a < AXES; a++) {
+        info->axes[info->rank] = PLACEMENT_LETTERS[a];
+        info->spacing[info->rank] = is_volume ? fabs(raster->lattice.step[a]) : 0;
+        info->shape[info->rank++] = raster->lattice.shape[a];
+    }
+    if (is_volume)
+        info->placement = placement_of(&raster->lattice);
+}
+
+typedef struct {
+    int64_t first[AXES], end[AXES];
+} Span;
+
+static int64_t span_volume(const Span *span) {
+    return (span->end[0] - span->first[0]) * (span->end[1] - span->first[1]) *
+           (span->end[2] - span->first[2]);
+}
+
+/* Fills in the corners, in voxels, and returns whether the cell's box meets the block. */
+static bool locate_cell(const MeshRaster *raster, const Lattice *lattice, const int64_t *node,
+                        const Span *block, double corner[][AXES], Span *met) {
+    for (int a = 0; a < AXES; a++) {
+        double low = INFINITY, high = -INFINITY;
+        for (int k = 0; k <= raster->dimension; k++) {
+            corner[k][a] = (coordinate(raster, node[k], a) - lattice->first[a]) / lattice->step[a];
+            low = PetscMin(low, corner[k][a]);
+            high = PetscMax(high, corner[k][a]);
+        }
+        met->first[a] = PetscMax(block->first[a], (int64_t)ceil(low - 1e-6));
+        met->end[a] = PetscMin(block->end[a], (int64_t)floor(high + 1e-6) + 1);
+        if (met->first[a] >= met->end[a])
+            return false;
+    }
+    return true;
+}
+
+static void draw_cell(const MeshRaster *raster, const Lattice *lattice, const int64_t *node,
+                      const Span *block, double *voxels) {
+    double corner[AXES + 1][AXES], edges[AXES][AXES], inverse[AXES][AXES];
+    Span met;
+    if (!locate_cell(raster, lattice, node, block, corner, &met))
+        return;
+    for (int a = 0; a < AXES; a++)
+        for (int k = 0; k < AXES; k++) /* a triangle's third edge is the unit along z */
+            edges[a][k] = k < raster->dimension ? corner[k + 1][a] - corner[0][a] : a == 0;
+    if (!(fabs(invert_3x3(edges, inverse)) > 0))
+        return;
+    for (int64_t n = 0; n < span_volume(&met); n++) {
+        int64_t place = 0;
+        double offset[AXES];
+        for (int64_t a = AXES - 1, rest = n, stride = 1; a >= 0; a--) {
+            const int64_t length = met.end[a] - met.first[a], at = met.first[a] + rest % length;
+            offset[a] = (double)at - corner[0][a];
+            place += stride * (at - block->first[a]);
+            stride *= block->end[a] - block->first[a];
+            rest /= length;
+        }
+        double value = 0, least = 1, remainder = 1;
+        for (int k = 0; k < raster->dimension; k++) {
+            const double weight =
+                inverse[k][0] * offset[0] + inverse[k][1] * offset[1] + inverse[k][2] * offset[2];
+            value += weight * raster->value[node[k + 1]];
+            least = PetscMin(least, weight);
+            remainder -= weight;
+        }
+        if (PetscMin(least, remainder) >= -ON_SIDE)
+            voxels[place] = value + remainder * raster->value[node[0]];
+    }
+}
+
+static void draw_block(const MeshRaster *raster, const Lattice *lattice, const Span *block,
+                       double *voxels) {
+    for (int64_t i = 0; i < span_volume(block); i++)
+        voxels[i] = NAN;
+    for (int64_t c = 0; c < raster->cells; c++)
+        draw_cell(raster, lattice, raster->cell + c * (raster->dimension + 1), block, voxels);
+}
+
+static int find_labels(MeshRaster *raster) {
+    const Lattice lattice = lattice_of(raster, SEGMENT_SIZE);
+    double *picture;
+    ALLOCATE(picture, SEGMENT_PIXELS);
+    draw_block(raster, &lattice, &(Span){{0}, {1, SEGMENT_SIZE, SEGMENT_SIZE}}, picture);
+    for (int i = 0; raster->is_change && i < SEGMENT_PIXELS; i++)
+        picture[i] = isnan(picture[i]) ? NAN : fmax(1 + picture[i], LEAST_RATIO);
+    const int status = segment_objects(picture, raster->labels);
+    free(picture);
+    return status;
+}
+
+/* A series that was stopped has NaN in the frames that are still to be solved. */
+static int load_frame(MeshRaster *raster, int64_t frame) {
+    StoreBlock block = raster->field;
+    if (frame == raster->frame)
+        return 0;
+    if (block.rank == 2) {
+        block.start[0] = frame;
+        block.count[0] = 1;
+    }
+    TRY(store_read(raster->store, raster->name, &block, raster->value));
+    for (int64_t i = 0; block.rank == 1 && i < raster->nodes; i++)
+        if (!isfinite(raster->value[i]))
+            return BAD_INPUT("%s holds NaN or infinity", raster->name);
+    raster->frame = frame;
+    return raster->labels != NULL ? find_labels(raster) : 0;
+}
+
 /* The label with the most bilinear weight at a pixel centre of a picture of another size. */
-static int label_at(const unsigned char *labels, const double centre[2], int64_t size) {
+static int label_at(const unsigned char *labels, const int64_t centre[2], int64_t size) {
     double weight[LABELS] = {0}, past[2];
     int before[2];
     for (int d = 0; d < 2; d++) {
-        const double at = (centre[d] + 0.5) * SEGMENT_SIZE / (double)size - 0.5;
+        const double at = ((double)centre[d] + 0.5) * SEGMENT_SIZE / (double)size - 0.5;
         before[d] = PetscMin(PetscMax((int)floor(at), 0), SEGMENT_SIZE - 2);
         past[d] = fmin(fmax(at - before[d], 0), 1);
     }
@@ -118,49 +281,27 @@ static int label_at(const unsigned char *labels, const double centre[2], int64_t
     return best;
 }
 
-/* Columns, then rows. */
-typedef struct {
-    int64_t first[2], end[2];
-} Span;
-
-static void draw_cell(const MeshRaster *raster, int64_t cell, Span picture, double *pixels) {
-    const WholeField *field = &raster->field;
-    const int64_t size = picture.end[0], *node = field->cell[cell];
-    double corner[CELL_CORNERS][2]; /* in pixels, with their centres at whole numbers */
-    for (int k = 0; k < CELL_CORNERS; k++) {
-        corner[k][0] = (field->point[node[k]][0] - raster->left) / raster->side * size - 0.5;
-        corner[k][1] = (raster->top - field->point[node[k]][1]) / raster->side * size - 0.5;
-    }
-    const double area = triangle_area(corner[0], corner[1], corner[2]);
-    if (!(fabs(area) > 0))
-        return;
-    Span span;
-    for (int d = 0; d < 2; d++) {
-        const double low = fmin(corner[0][d], fmin(corner[1][d], corner[2][d]));
-        const double high = fmax(corner[0][d], fmax(corner[1][d], corner[2][d]));
-        span.first[d] = PetscMax(picture.first[d], (int64_t)floor(low));
-        span.end[d] = PetscMin(picture.end[d], (int64_t)ceil(high) + 1);
-    }
-    for (int64_t row = span.first[1]; row < span.end[1]; row++)
-        for (int64_t column = span.first[0]; column < span.end[0]; column++) {
-            const double centre[2] = {(double)column, (double)row};
-            double value = 0, least = 1;
-            for (int k = 0; k < CELL_CORNERS; k++) {
-                const double weight =
-                    triangle_area(centre, corner[(k + 1) % 3], corner[(k + 2) % 3]) / area;
-                value += weight * field->value[node[k]];
-                least = fmin(least, weight);
-            }
-            if (least >= -ON_SIDE)
-                pixels[(row - picture.first[1]) * size + column] =
-                    raster->labels != NULL ? label_at(raster->labels, centre, size) : value;
-        }
+static void label_block(const MeshRaster *raster, const Span *block, double *pixels) {
+    for (int64_t row = block->first[1]; row < block->end[1]; row++)
+        for (int64_t column = block->first[2]; column < block->end[2]; column++, pixels++)
+            *pixels = isnan(*pixels) ? LABEL_BACKGROUND
+                                     : label_at(raster->labels, (int64_t[]){column, row},
+                                                raster->lattice.shape[2]);
 }
 
-void mesh_raster_rows(const MeshRaster *raster, int64_t size, int64_t first_row, int64_t rows,
-                      double *pixels) {
-    for (int64_t i = 0; i < rows * size; i++)
-        pixels[i] = raster->labels != NULL ? LABEL_BACKGROUND : NAN;
-    for (int64_t c = 0; c < raster->field.cells; c++)
-        draw_cell(raster, c, (Span){{0, first_row}, {size, first_row + rows}}, pixels);
+int mesh_raster_read(MeshRaster *raster, const int64_t *start, const int64_t *count,
+                     double *values) {
+    const bool is_series = raster->field.rank == 2;
+    Span block = {{0}, {1}};
+    for (int a = AXES - raster->dimension, given = is_series; a < AXES; a++, given++) {
+        block.first[a] = start[given];
+        block.end[a] = start[given] + count[given];
+    }
+    for (int64_t t = 0; t < (is_series ? count[0] : 1); t++, values += span_volume(&block)) {
+        TRY(load_frame(raster, is_series ? start[0] + t : 0));
+        draw_block(raster, &raster->lattice, &block, values);
+        if (raster->labels != NULL)
+            label_block(raster, &block, values);
+    }
+    return 0;
 }

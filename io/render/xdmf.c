@@ -124,16 +124,47 @@ static void write_mesh(const Xdmf *xdmf, const Dataset *points, const Dataset *c
     fputs("      </Geometry>\n", xdmf->stream);
 }
 
+/* One grid a frame, whose field is a row of /image. Times are in seconds if the rate is known. */
+static void write_series(const Xdmf *xdmf, const Dataset *points, const Dataset *cells,
+                         const Dataset *image) {
+    const uint64_t nodes = image->shape[1];
+    double first = 0, rate = 1;
+    array_number(xdmf->image, "first_frame", &first);
+    array_number(xdmf->image, "frame_rate", &rate);
+    fputs("    <Grid Name=\"series\" GridType=\"Collection\" CollectionType=\"Temporal\">\n",
+          xdmf->stream);
+    for (uint64_t frame = 0; frame < image->shape[0]; frame++) {
+        fprintf(xdmf->stream, "    <Grid Name=\"frame\">\n      <Time Value=\"%.12g\"/>\n",
+                (first + (double)frame) / rate);
+        write_mesh(xdmf, points, cells);
+        fprintf(xdmf->stream,
+                "      <Attribute Name=\"image\" AttributeType=\"Scalar\" Center=\"Node\">\n"
+                "        <DataItem ItemType=\"HyperSlab\" Dimensions=\"1 %" PRIu64 "\">\n"
+                "        <DataItem Dimensions=\"3 2\" Format=\"XML\">%" PRIu64 " 0 1 1 1 %" PRIu64
+                "</DataItem>\n",
+                nodes, frame, nodes);
+        write_data(xdmf, "/image", image, false);
+        fputs("        </DataItem>\n      </Attribute>\n    </Grid>\n", xdmf->stream);
+    }
+    fputs("    </Grid>\n", xdmf->stream);
+}
+
 static int write_document(FILE *stream, void *context) {
     Xdmf *xdmf = context;
     xdmf->stream = stream;
     const Dataset image = describe(xdmf, "/image");
     const Dataset points = describe(xdmf, "/mesh/points"), cells = describe(xdmf, "/mesh/cells");
-    const bool on_grid = image.rank == 2 || image.rank == 3;
+    const bool on_grid = points.rank != 2 && (image.rank == 2 || image.rank == 3);
     if (on_grid ? image.element.is_complex && image.offset == HADDR_UNDEF
                 : points.rank != 2 || cells.rank != 2)
         return FAILURE("its /image cannot be described");
-    fputs(OPENING "<Xdmf Version=\"3.0\">\n  <Domain>\n    <Grid Name=\"result\">\n", stream);
+    fputs(OPENING "<Xdmf Version=\"3.0\">\n  <Domain>\n", stream);
+    if (!on_grid && image.rank == 2) {
+        write_series(xdmf, &points, &cells, &image);
+        fputs("  </Domain>\n</Xdmf>\n", stream);
+        return 0;
+    }
+    fputs("    <Grid Name=\"result\">\n", stream);
     if (on_grid)
         write_grid(xdmf, &image);
     else

@@ -6,10 +6,6 @@
 
 static int read_source(View *view, int64_t plane, int64_t first, int64_t count, double *values) {
     const ArrayInfo *source = &view->source;
-    if (view->raster != NULL) {
-        mesh_raster_rows(view->raster, image_width(source), first, count, values);
-        return 0;
-    }
     int64_t start[ARRAY_MAX_AXES], counts[ARRAY_MAX_AXES];
     memcpy(start, view->start, sizeof start);
     for (int a = 0; a < ARRAY_MAX_AXES; a++)
@@ -26,6 +22,8 @@ static int read_source(View *view, int64_t plane, int64_t first, int64_t count, 
             plane /= source->shape[a];
         }
     }
+    if (view->raster != NULL)
+        return mesh_raster_read(view->raster, start, counts, values);
     return array_read_raw(view->array, start, counts, image_components(source), values);
 }
 
@@ -178,13 +176,15 @@ void view_close(View *view) {
     free(view->band);
 }
 
-bool view_is_on_mesh(const View *view) {
+int view_mesh_dimension(const View *view) {
     Array *points = NULL;
     const bool found = array_open_companion(view->array, "mesh/points", &points) == 0 && points;
     const ArrayInfo *field = array_info(view->array);
-    const bool nodal = found && field->rank == 1 && field->shape[0] == array_info(points)->shape[0];
+    const bool nodal = found && (field->rank == 1 || field->rank == 2) &&
+                       field->shape[field->rank - 1] == array_info(points)->shape[0];
+    const int dimension = nodal ? (int)PetscMax(array_info(points)->shape[1], 1) : 0;
     array_close(points);
-    return nodal;
+    return dimension;
 }
 
 int view_name_axes(View *view, const char *axes) {
@@ -198,12 +198,12 @@ int view_name_axes(View *view, const char *axes) {
 
 int view_rasterise(View *view, int64_t size, bool labels) {
     TRY(store_open(MPI_COMM_SELF, view->source.path, &view->store));
-    TRY(mesh_raster_open(view->store, view->source.member, labels, &view->raster));
-    ArrayInfo *source = &view->source;
-    source->rank = 2;
-    memcpy(source->axes, "yx", sizeof "yx");
-    source->shape[0] = source->shape[1] = size;
-    view->picture.info = *source;
+    TRY(mesh_raster_open(view->store, array_info(view->array)->member, size, labels,
+                         &view->raster));
+    mesh_raster_describe(view->raster, &view->source);
+    for (int a = 0; a < view->source.rank; a++)
+        view->kept[a] = a;
+    view->picture.info = view->source;
     picture_release(&view->picture);
     view->picture.is_labels = labels;
     return 0;

@@ -27,11 +27,16 @@ typedef struct {
 /* `view` need not be initialised, must not move, and is closed also after a failure. */
 int view_open(const char *spec, const char *role, View *view);
 void view_close(View *view);
-bool view_is_on_mesh(const View *view);
+/* 0 unless the array has a value for each node of a mesh in its file. */
+int view_mesh_dimension(const View *view);
+static inline bool view_is_on_mesh(const View *view) {
+    return view_mesh_dimension(view) > 0;
+}
 
 /* The rest narrow the view. They are optional, and come in this order. */
 int view_name_axes(View *view, const char *axes);
-/* Makes a field on a mesh a picture of size × size pixels. */
+/* Makes a field on a mesh pictures or volumes, with `size` pixels, or the default if that is 0, on
+ * the longest side. */
 int view_rasterise(View *view, int64_t size, bool labels);
 /* Keeps one index of an axis of the picture, and drops the axis. */
 void view_slice(View *view, int axis, int64_t index);

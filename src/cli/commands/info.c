@@ -11,7 +11,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { MESH_PIXELS = 512 };
+enum { MESH_PIXELS = 512, MESH_VOXELS = 64 };
 
 static void show(const char *label, const char *format, ...) PRINTF_LIKE(2);
 static void show(const char *label, const char *format, ...) {
@@ -122,8 +122,9 @@ static bool same_shape(const ArrayInfo *a, const ArrayInfo *b) {
 /* Fields on meshes are compared as pictures, so the meshes may differ. */
 static int show_quality(View *image, View *truth) {
     if (view_is_on_mesh(image) && view_is_on_mesh(truth)) {
-        TRY(view_rasterise(image, MESH_PIXELS, false));
-        TRY(view_rasterise(truth, MESH_PIXELS, false));
+        const int size = view_mesh_dimension(image) == 3 ? MESH_VOXELS : MESH_PIXELS;
+        TRY(view_rasterise(image, size, false));
+        TRY(view_rasterise(truth, size, false));
     }
     char shapes[2][ARRAY_SHAPE_TEXT];
     if (!same_shape(&image->source, &truth->source))
