@@ -16,7 +16,8 @@ typedef struct {
 
 typedef enum {
     SPLIT_BLOCKS, /* along every axis, for the least surface */
-    SPLIT_SLABS   /* the slowest axis alone, in FFTW's blocks of ⌈n / ranks⌉ */
+    SPLIT_SLABS,  /* the slowest axis alone, in FFTW's blocks of ⌈n / ranks⌉ */
+    SPLIT_COLUMNS /* as SPLIT_BLOCKS, but never along z */
 } Split;
 
 typedef struct {

@@ -34,7 +34,7 @@ static double split_cost(const int64_t size[AXES], const int parts[AXES]) {
 
 static void choose_blocks(const GridSpec *spec, int ranks, int best[AXES]) {
     double least = INFINITY;
-    for (int z = spec->dimension == 3 ? ranks : 1; z >= 1; z--) {
+    for (int z = spec->dimension == 3 && spec->split != SPLIT_COLUMNS ? ranks : 1; z >= 1; z--) {
         for (int y = ranks % z == 0 ? ranks / z : 0; y >= 1; y--) {
             const int parts[AXES] = {z, y, ranks / (z * y)};
             if (ranks % (z * y) != 0 || split_cost(spec->size, parts) >= least)

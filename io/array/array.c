@@ -50,8 +50,10 @@ int array_open_companion(const Array *array, const char *role, Array **companion
 void array_close(Array *array) {
     if (array != NULL && array->format != NULL && array->state != NULL)
         array->format->close(array);
-    if (array != NULL)
+    if (array != NULL) {
         files_release(&array->sources);
+        free(array->segments);
+    }
     free(array);
 }
 

@@ -5,6 +5,7 @@
 
 #include "io/array/array.h"
 #include "io/array/element.h"
+#include "io/array/segments.h"
 
 enum { STORED_MAX_AXES = 32, HEAD_BYTES = 1024, MAX_NUMBERS = 16, PATH_BYTES = 4096 };
 enum { CONTENTS_BYTES = 1024 };
@@ -85,6 +86,7 @@ struct Array {
     Stored stored;
     int source[ARRAY_MAX_AXES]; /* the stored axis behind each axis of `info`, or -1 */
     Resampling resampling;
+    Segments *segments; /* or NULL; array_close frees them */
     struct {
         const char *key;
         double value;

@@ -97,6 +97,12 @@ static int read_run(Raw *raw, Element element, int64_t from, int64_t to, int64_t
     return 0;
 }
 
+int raw_read_run(Array *array, int64_t first, int64_t count, double *values) {
+    Raw *raw = array->state;
+    raw->held_to = 0;
+    return read_run(raw, array->stored.element, first, first + count, first + count, values);
+}
+
 int raw_read(Array *array, const Block *block, double *values) {
     Raw *raw = array->state;
     const Stored *stored = &array->stored;

@@ -14,6 +14,8 @@ typedef struct {
  * unless NULL, receives the number of bytes after the last value. */
 int raw_open(Array *array, RawLayout layout, int64_t *surplus);
 int raw_read(Array *array, const Block *block, double *values);
+/* `count` values in the order of the file, from value `first`. */
+int raw_read_run(Array *array, int64_t first, int64_t count, double *values);
 void raw_close(Array *array);
 
 #endif
