@@ -116,9 +116,9 @@ static int describe_views(const InterfileHeader *header, const Rings *rings, int
 typedef struct {
     int count, direct; /* the segment of ring differences about 0 */
     double planes[INTERFILE_MAX_LIST], least[INTERFILE_MAX_LIST], most[INTERFILE_MAX_LIST];
-} Segments;
+} SegmentLists;
 
-static int read_segments(const InterfileHeader *header, int plane_axis, Segments *segments) {
+static int read_segments(const InterfileHeader *header, int plane_axis, SegmentLists *segments) {
     char key[INTERFILE_KEY_BYTES];
     int lows = 0, highs = 0;
     int64_t stated = 1;
@@ -156,8 +156,8 @@ static int read_segments(const InterfileHeader *header, int plane_axis, Segments
 
 /* Merged ring differences put a plane between each two rings too. Siemens' scale factor is the
  * distance between those planes, half a ring, whatever the span. */
-static int space_planes(const InterfileHeader *header, const Rings *rings, const Segments *segments,
-                        int plane_axis, double *spacing) {
+static int space_planes(const InterfileHeader *header, const Rings *rings,
+                        const SegmentLists *segments, int plane_axis, double *spacing) {
     char key[INTERFILE_KEY_BYTES];
     double span = 0, ring_count = 0, stated = 0;
     TRY(read_if_set(header, "axial compression", 1, &span));
@@ -176,7 +176,7 @@ static int space_planes(const InterfileHeader *header, const Rings *rings, const
 
 static int describe_planes(const InterfileHeader *header, const Rings *rings, int plane_axis,
                            Array *array, Selection *selection) {
-    Segments segments = {0};
+    SegmentLists segments = {0};
     TRY(read_segments(header, plane_axis, &segments));
     if (segments.direct < 0)
         return BAD_INPUT(
