@@ -188,7 +188,8 @@ def test_named_groups_choose_the_electrodes(pdmcc, refused, device, tmp_path):
 
 BAD_MESHES = {
     "quadrilaterals": gmsh_text(BODY, other_elements=[(3, 1, (0, 1, 14, 13))]),
-    "3D mesh": gmsh_text(BODY, other_elements=[(4, 1, (0, 1, 14, 13))]),
+    "no volume": gmsh_text(BODY, other_elements=[(4, 1, (0, 1, 14, 13))]),
+    "prisms": gmsh_text(BODY, other_elements=[(6, 1, (0, 1, 2, 3, 4, 5))]),
     "no electrodes": gmsh_text(replace(BODY, electrodes=[])),
     "has 9 electrodes": gmsh_text(replace(BODY, electrodes=BODY.electrodes[1:])),
     "no triangles": gmsh_text(replace(BODY, cells=[])),

@@ -1,17 +1,41 @@
-/* Checks and repairs of a triangulation that came from a file. */
+/* Checks and repairs of a mesh that came from a file. */
 #include "decomp/mesh/base.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* A cell is flat if its area is below this fraction of its longest side squared. */
+/* A cell is flat if its volume is below this fraction of a cube on its longest edge. */
 static const double FLAT = 1e-10;
 
-/* One side of one cell, with the lower node first. */
+/* One side of one cell, with its nodes in rising order. */
 typedef struct {
-    PetscInt node[FACET_CORNERS], cell, opposite;
+    PetscInt node[MOST_AXES], cell, opposite;
 } Side;
+
+typedef struct {
+    char text[64];
+} Place;
+
+const MeshWords *mesh_words(int dimension) {
+    static const MeshWords WORDS[] = {
+        {"triangle", "triangles", "area", "line", "surface", "curve"},
+        {"tetrahedron", "tetrahedra", "volume", "triangle", "volume", "surface"}};
+    return &WORDS[dimension - 2];
+}
+
+static Place place_of(const BaseMesh *base, PetscInt node) {
+    const double *point = base->point[node];
+    Place place;
+    snprintf(place.text, sizeof place.text, base->dimension == 2 ? "(%g, %g)" : "(%g, %g, %g)",
+             point[0], point[1], point[2]);
+    return place;
+}
+
+static size_t side_count(const BaseMesh *base) {
+    return (size_t)base->cells * (base->dimension + 1);
+}
 
 void base_mesh_clear(BaseMesh *base) {
     free(base->point);
@@ -32,11 +56,11 @@ static int compare_indices(const void *a, const void *b) {
 }
 
 static int compare_sides(const void *a, const void *b) {
-    return compare_nodes(a, b, FACET_CORNERS);
+    return compare_nodes(a, b, MOST_AXES);
 }
 
 static int compare_cells(const void *a, const void *b) {
-    return compare_nodes(a, b, CELL_CORNERS);
+    return compare_nodes(a, b, MOST_CORNERS);
 }
 
 static int compare_electrodes(const void *a, const void *b) {
@@ -47,7 +71,7 @@ static int compare_electrodes(const void *a, const void *b) {
 /* Format 2.2 of Gmsh lists a cell once for each physical group that holds it. */
 static void drop_repeated_cells(BaseMesh *base) {
     for (PetscInt c = 0; c < base->cells; c++)
-        qsort(base->cell[c], CELL_CORNERS, sizeof(PetscInt), compare_indices);
+        qsort(base->cell[c], base->dimension + 1, sizeof(PetscInt), compare_indices);
     qsort(base->cell, base->cells, sizeof *base->cell, compare_cells);
     PetscInt kept = 1;
     for (PetscInt c = 1; c < base->cells; c++)
@@ -56,40 +80,43 @@ static void drop_repeated_cells(BaseMesh *base) {
     base->cells = kept;
 }
 
-static double cell_area(const BaseMesh *base, PetscInt a, PetscInt b, PetscInt c) {
-    return triangle_area(base->point[a], base->point[b], base->point[c]);
+double base_mesh_orient(const BaseMesh *base, PetscInt *node) {
+    const double volume = simplex_volume(base->dimension, base->point, node, NULL);
+    if (volume < 0) {
+        const PetscInt second = node[1];
+        node[1] = node[2];
+        node[2] = second;
+    }
+    return fabs(volume);
 }
 
 static int orient_cells(BaseMesh *base, const char *name) {
+    const MeshWords *words = mesh_words(base->dimension);
     for (PetscInt c = 0; c < base->cells; c++) {
         PetscInt *node = base->cell[c];
         double longest = 0;
-        for (int k = 0; k < CELL_CORNERS; k++) {
-            const double *a = base->point[node[k]], *b = base->point[node[(k + 1) % CELL_CORNERS]];
-            longest = fmax(longest, hypot(a[0] - b[0], a[1] - b[1]));
-        }
-        const double area = cell_area(base, node[0], node[1], node[2]);
-        if (!(fabs(area) > FLAT * longest * longest) || !isfinite(area))
-            return BAD_INPUT("%s: the triangle at (%g, %g) has no area; mesh the domain again",
-                             name, base->point[node[0]][0], base->point[node[0]][1]);
-        if (area < 0) {
-            const PetscInt second = node[1];
-            node[1] = node[2];
-            node[2] = second;
-        }
+        for (int k = 1; k <= base->dimension; k++)
+            for (int j = 0; j < k; j++)
+                longest = fmax(longest, point_distance(base->point[node[j]], base->point[node[k]]));
+        const double volume = base_mesh_orient(base, node);
+        if (!(volume > FLAT * pow(longest, base->dimension)) || !isfinite(volume))
+            return BAD_INPUT("%s: the %s at %s has no %s; mesh the domain again", name, words->cell,
+                             place_of(base, node[0]).text, words->size);
     }
     return 0;
 }
 
 static void list_sides(const BaseMesh *base, Side *sides) {
+    const int corners = base->dimension + 1;
     for (PetscInt c = 0; c < base->cells; c++)
-        for (int k = 0; k < CELL_CORNERS; k++) {
-            const PetscInt a = base->cell[c][(k + 1) % CELL_CORNERS];
-            const PetscInt b = base->cell[c][(k + 2) % CELL_CORNERS];
-            sides[(size_t)c * CELL_CORNERS + k] =
-                (Side){{PetscMin(a, b), PetscMax(a, b)}, c, base->cell[c][k]};
+        for (int k = 0; k < corners; k++) {
+            Side *side = &sides[(size_t)c * corners + k];
+            *side = (Side){.cell = c, .opposite = base->cell[c][k]};
+            for (int j = 1; j < corners; j++)
+                side->node[j - 1] = base->cell[c][(k + j) % corners];
+            qsort(side->node, base->dimension, sizeof(PetscInt), compare_indices);
         }
-    qsort(sides, (size_t)base->cells * CELL_CORNERS, sizeof *sides, compare_sides);
+    qsort(sides, side_count(base), sizeof *sides, compare_sides);
 }
 
 static PetscInt find_root(PetscInt *parent, PetscInt item) {
@@ -99,7 +126,9 @@ static PetscInt find_root(PetscInt *parent, PetscInt item) {
 }
 
 static bool lies_left(const BaseMesh *base, const Side *side) {
-    return cell_area(base, side->node[0], side->node[1], side->opposite) > 0;
+    PetscInt node[MOST_CORNERS] = {side->opposite};
+    memcpy(node + 1, side->node, sizeof side->node);
+    return simplex_volume(base->dimension, base->point, node, NULL) > 0;
 }
 
 /* Cells that share a side must lie on either side of it, and join the mesh into one piece. */
@@ -108,14 +137,14 @@ static int check_neighbours(const BaseMesh *base, const Side *sides, PetscInt *p
     PetscInt pieces = base->cells;
     for (PetscInt c = 0; c < base->cells; c++)
         piece[c] = c;
-    for (size_t s = 1; s < (size_t)base->cells * CELL_CORNERS; s++) {
+    for (size_t s = 1; s < side_count(base); s++) {
         if (compare_sides(&sides[s - 1], &sides[s]) != 0)
             continue;
-        const double *point = base->point[sides[s].node[0]];
         if (lies_left(base, &sides[s - 1]) == lies_left(base, &sides[s]) ||
             (s > 1 && compare_sides(&sides[s - 2], &sides[s]) == 0))
-            return BAD_INPUT("%s: triangles overlap at (%g, %g); mesh each region once", name,
-                             point[0], point[1]);
+            return BAD_INPUT("%s: %s overlap at %s; mesh each region once", name,
+                             mesh_words(base->dimension)->cells,
+                             place_of(base, sides[s].node[0]).text);
         const PetscInt a = find_root(piece, sides[s - 1].cell), b = find_root(piece, sides[s].cell);
         pieces -= a != b;
         piece[a] = b;
@@ -134,10 +163,11 @@ static bool on_boundary(const BaseFacet *facet, const Side *sides, size_t count)
 }
 
 static int keep_boundary_facets(BaseMesh *base, const Side *sides, const char *name) {
+    const MeshWords *words = mesh_words(base->dimension);
     PetscInt kept = 0;
     for (PetscInt f = 0; f < base->facets; f++) {
-        qsort(base->facet[f].node, FACET_CORNERS, sizeof(PetscInt), compare_indices);
-        if (on_boundary(&base->facet[f], sides, (size_t)base->cells * CELL_CORNERS))
+        qsort(base->facet[f].node, base->dimension, sizeof(PetscInt), compare_indices);
+        if (on_boundary(&base->facet[f], sides, side_count(base)))
             base->facet[kept++] = base->facet[f];
     }
     base->facets = 0;
@@ -148,9 +178,10 @@ static int keep_boundary_facets(BaseMesh *base, const Side *sides, const char *n
         if (last == NULL || compare_sides(last, &base->facet[f]) != 0)
             base->facet[base->facets++] = base->facet[f];
         else if (last->electrode != base->facet[f].electrode)
-            return BAD_INPUT("%s: the line at (%g, %g) is in two electrodes; name the physical "
-                             "curves that are electrodes \"electrode1\", \"electrode2\", ...",
-                             name, base->point[last->node[0]][0], base->point[last->node[0]][1]);
+            return BAD_INPUT("%s: the %s at %s is in two electrodes; name the physical "
+                             "%ss that are electrodes \"electrode1\", \"electrode2\", ...",
+                             name, words->facet, place_of(base, last->node[0]).text,
+                             words->boundary);
     }
     return 0;
 }
@@ -170,7 +201,7 @@ static void number_electrodes(BaseMesh *base) {
 static void drop_unused_nodes(BaseMesh *base, PetscInt *place) {
     memset(place, 0, base->nodes * sizeof *place);
     for (PetscInt c = 0; c < base->cells; c++)
-        for (int k = 0; k < CELL_CORNERS; k++)
+        for (int k = 0; k <= base->dimension; k++)
             place[base->cell[c][k]] = 1;
     PetscInt kept = 0;
     for (PetscInt i = 0; i < base->nodes; i++)
@@ -180,10 +211,10 @@ static void drop_unused_nodes(BaseMesh *base, PetscInt *place) {
         }
     base->nodes = kept;
     for (PetscInt c = 0; c < base->cells; c++)
-        for (int k = 0; k < CELL_CORNERS; k++)
+        for (int k = 0; k <= base->dimension; k++)
             base->cell[c][k] = place[base->cell[c][k]];
     for (PetscInt f = 0; f < base->facets; f++)
-        for (int k = 0; k < FACET_CORNERS; k++)
+        for (int k = 0; k < base->dimension; k++)
             base->facet[f].node[k] = place[base->facet[f].node[k]];
 }
 
@@ -198,12 +229,12 @@ static int tidy_with(BaseMesh *base, Side *sides, PetscInt *work, const char *na
 
 int base_mesh_tidy(BaseMesh *base, const char *name) {
     if (base->cells == 0)
-        return BAD_INPUT("%s: has no triangles; put the surface in a physical group and mesh it "
-                         "with gmsh -2",
+        return BAD_INPUT("%s: has no triangles or tetrahedra; put the body in a physical group "
+                         "and mesh it with gmsh -2 or -3",
                          name);
     drop_repeated_cells(base);
     TRY(orient_cells(base, name));
-    Side *sides = allocate((size_t)base->cells * CELL_CORNERS, sizeof *sides);
+    Side *sides = allocate(side_count(base), sizeof *sides);
     PetscInt *work = allocate(PetscMax(base->cells, base->nodes), sizeof *work);
     const int status = sides && work ? tidy_with(base, sides, work, name) : PDMCC_FAILURE;
     free(sides);

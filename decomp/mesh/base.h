@@ -3,49 +3,68 @@
 #ifndef PDMCC_DECOMP_MESH_BASE_H
 #define PDMCC_DECOMP_MESH_BASE_H
 
-#include "base/error.h"
-
-/* Element code loops over these; only the measures of cells and facets know that they are 2 and 3.
- */
-enum { MESH_DIMENSION = 2, CELL_CORNERS = MESH_DIMENSION + 1, FACET_CORNERS = MESH_DIMENSION };
+#include "decomp/mesh/simplex.h"
 
 typedef struct {
-    PetscInt node[FACET_CORNERS];
+    PetscInt node[MOST_AXES];
     int electrode; /* from 0 */
 } BaseFacet;
 
+/* The coordinates and corners that a plane mesh does not use are 0. */
 typedef struct {
+    int dimension;
     PetscInt nodes, cells, facets;
     int electrodes;
-    double (*point)[MESH_DIMENSION];
-    PetscInt (*cell)[CELL_CORNERS];
+    Point *point;
+    PetscInt (*cell)[MOST_CORNERS];
     BaseFacet *facet; /* those under an electrode */
 } BaseMesh;
 
 /* Frees the arrays and zeroes the struct. */
 void base_mesh_clear(BaseMesh *base);
 
+/* Puts a cell's corners in right-handed order, and returns its volume. */
+double base_mesh_orient(const BaseMesh *base, PetscInt *node);
+
+/* In Gmsh's terms, for messages: "triangle", or "tetrahedron". */
+typedef struct {
+    const char *cell, *cells, *size, *facet, *region, *boundary;
+} MeshWords;
+const MeshWords *mesh_words(int dimension);
+
 /* Makes a mesh from a file fit for use. Drops unused nodes, repeated cells, and facets that are
  * not on the boundary, and numbers the electrodes that remain from 0, in their order. Refuses flat
  * cells, overlaps and separate pieces, with `name` in the message. */
 int base_mesh_tidy(BaseMesh *base, const char *name);
 
-/* A disc about the origin with equally spaced electrodes. */
+enum { MOST_RINGS = 16 };
+
+/* A plane body drawn out from z = 0 to `height`, with rings of electrodes on its wall. */
+typedef struct {
+    double height; /* 0 leaves the body plane */
+    int rings;
+    double ring[MOST_RINGS]; /* z of their electrodes' centres */
+    /* The electrodes go round once and take the rings in turn; else they fill ring after ring. */
+    bool zigzag;
+    double electrode_height;
+} Extrusion;
+
+/* Replaces a plane mesh, which has the electrodes of one turn, by layers of tetrahedra. */
+int base_mesh_extrude(const Extrusion *extrusion, BaseMesh *base);
+
+/* A disc about the origin with equally spaced electrodes, or a cylinder on it. */
 typedef struct {
     double radius;
-    int electrodes;
+    int electrodes;     /* of all rings together */
     double width;       /* of an electrode, along the rim */
     double first_angle; /* of the first one's centre, in degrees counter-clockwise from +x */
     bool clockwise;
+    Extrusion extrusion;
 } Disc;
 
 /* Cells shrink towards the rim, and along it towards the edges of the electrodes. `fineness`
- * divides all their sizes; at 1 a disc with 16 electrodes has about 1,200 nodes. */
+ * divides all their sizes; at 1 a disc with 16 electrodes has about 1,200 nodes. A cylinder's cells
+ * are twice as wide. */
 int base_mesh_disc(const Disc *disc, double fineness, BaseMesh *base);
-
-/* Positive if the corners run counter-clockwise. */
-static inline double triangle_area(const double *a, const double *b, const double *c) {
-    return 0.5 * ((b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]));
-}
 
 #endif

@@ -11,6 +11,7 @@ static const double LARGEST_CELL = 0.068; /* side, at fineness 1 */
 static const double GROWTH = 0.35;        /* of the side, per unit of depth */
 static const double ROW_HEIGHT = 0.866;   /* over the side */
 static const double EDGE_GRADING = 0.5;   /* how much shorter a segment is at an electrode's edge */
+static const double CYLINDER_FINENESS = 0.5;
 
 typedef struct {
     PetscInt first, count;
@@ -80,7 +81,7 @@ static void place(const Plan *plan, double radius, double turns, double *point) 
 }
 
 static double distance(const BaseMesh *base, PetscInt a, PetscInt b) {
-    return hypot(base->point[a][0] - base->point[b][0], base->point[a][1] - base->point[b][1]);
+    return point_distance(base->point[a], base->point[b]);
 }
 
 static PetscInt ring_node(const Ring *ring, PetscInt step) {
@@ -117,9 +118,9 @@ static void mesh_rim(const Plan *plan, BaseMesh *base) {
     }
 }
 
-int base_mesh_disc(const Disc *disc, double fineness, BaseMesh *base) {
+static int mesh_plane(const Disc *disc, double fineness, BaseMesh *base) {
     const Plan plan = make_plan(disc, fineness);
-    *base = (BaseMesh){.electrodes = disc->electrodes};
+    *base = (BaseMesh){.dimension = 2, .electrodes = disc->electrodes};
     if (!(plan.covered > 1e-4 && plan.covered < 0.999))
         return BAD_INPUT("--electrode-width: %d electrodes of width %g would cover %.3g %% of a "
                          "rim of radius %g; give both lengths in the same unit",
@@ -142,4 +143,14 @@ int base_mesh_disc(const Disc *disc, double fineness, BaseMesh *base) {
         outer = inner;
     }
     return 0;
+}
+
+int base_mesh_disc(const Disc *disc, double fineness, BaseMesh *base) {
+    const Extrusion *extrusion = &disc->extrusion;
+    if (extrusion->height == 0)
+        return mesh_plane(disc, fineness, base);
+    Disc turn = *disc;
+    turn.electrodes /= extrusion->zigzag ? 1 : extrusion->rings;
+    TRY(mesh_plane(&turn, CYLINDER_FINENESS * fineness, base));
+    return base_mesh_extrude(extrusion, base);
 }

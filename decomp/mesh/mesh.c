@@ -60,9 +60,9 @@ int mesh_assemble(Mesh *mesh, Vec x) {
 }
 
 /* Component d of |cell| ∇x. Differences make it exactly zero for a constant. */
-static inline double cell_slope(const Cell *cell, const double *x, int d) {
+static inline double cell_slope(const Mesh *mesh, const Cell *cell, const double *x, int d) {
     double sum = 0;
-    for (int k = 1; k < CELL_CORNERS; k++)
+    for (int k = 1; k < cell_corners(mesh); k++)
         sum += cell->slope[k][d] * (x[cell->node[k]] - x[cell->node[0]]);
     return sum;
 }
@@ -73,8 +73,9 @@ static int gradient(Space *space, Vec x, Vec y) {
     TRY(mesh_gather(mesh, x));
     TRY(VecGetArrayWrite(y, &planes));
     for (PetscInt c = 0; c < space->sites; c++)
-        for (int d = 0; d < MESH_DIMENSION; d++)
-            planes[d * space->sites + c] = cell_slope(&mesh->cell[c], mesh->scratch.values, d);
+        for (int d = 0; d < mesh->space.dimension; d++)
+            planes[d * space->sites + c] =
+                cell_slope(mesh, &mesh->cell[c], mesh->scratch.values, d);
     return VecRestoreArrayWrite(y, &planes);
 }
 
@@ -84,9 +85,9 @@ static int adjoint(Space *space, Vec y, Vec x) {
     const double *planes;
     TRY(VecGetArrayRead(y, &planes));
     for (PetscInt c = 0; c < space->sites; c++)
-        for (int k = 0; k < CELL_CORNERS; k++) {
+        for (int k = 0; k < cell_corners(mesh); k++) {
             double sum = 0;
-            for (int d = 0; d < MESH_DIMENSION; d++)
+            for (int d = 0; d < mesh->space.dimension; d++)
                 sum += mesh->cell[c].slope[k][d] * planes[d * space->sites + c];
             sums[mesh->cell[c].node[k]] += sum;
         }
@@ -94,10 +95,10 @@ static int adjoint(Space *space, Vec y, Vec x) {
     return mesh_assemble(mesh, x);
 }
 
-static double cell_variation(const Cell *cell, const double *x) {
+static double cell_variation(const Mesh *mesh, const Cell *cell, const double *x) {
     double squared = 0;
-    for (int d = 0; d < MESH_DIMENSION; d++)
-        squared += PetscSqr(cell_slope(cell, x, d));
+    for (int d = 0; d < mesh->space.dimension; d++)
+        squared += PetscSqr(cell_slope(mesh, cell, x, d));
     return sqrt(squared);
 }
 
@@ -108,30 +109,23 @@ static void destroy(Space *space) {
 static const SpaceOps MESH_OPS = {
     .gradient = gradient, .adjoint = adjoint, .coarsen = mesh_coarsen, .destroy = destroy};
 
-static void measure_triangle(const Mesh *mesh, Cell *cell) {
-    const double area = triangle_area(mesh->point[cell->node[0]], mesh->point[cell->node[1]],
-                                      mesh->point[cell->node[2]]);
-    const double half = copysign(0.5, area);
-    cell->volume = fabs(area);
-    for (int k = 0; k < CELL_CORNERS; k++) {
-        const double *a = mesh->point[cell->node[(k + 1) % CELL_CORNERS]];
-        const double *b = mesh->point[cell->node[(k + 2) % CELL_CORNERS]];
-        cell->slope[k][0] = half * (a[1] - b[1]);
-        cell->slope[k][1] = half * (b[0] - a[0]);
+static void measure_elements(Mesh *mesh) {
+    const int dimension = mesh->space.dimension;
+    for (Cell *cell = mesh->cell; cell < mesh->cell + mesh->space.sites; cell++)
+        cell->volume = fabs(simplex_volume(dimension, mesh->point, cell->node, cell->slope));
+    for (Facet *facet = mesh->facet; facet < mesh->facet + mesh->facets; facet++) {
+        PetscInt node[MOST_AXES];
+        for (int k = 0; k < dimension; k++)
+            node[k] = mesh->cell[facet->cell].node[facet->corner[k]];
+        facet->area = facet_area(dimension, mesh->point, node);
     }
-}
-
-static void measure_segment(const Mesh *mesh, Facet *facet) {
-    const PetscInt *node = mesh->cell[facet->cell].node;
-    const double *a = mesh->point[node[facet->corner[0]]], *b = mesh->point[node[facet->corner[1]]];
-    facet->area = hypot(a[0] - b[0], a[1] - b[1]);
 }
 
 static int lump_mass(Mesh *mesh) {
     double *sums = mesh_zero_scratch(mesh);
     for (PetscInt c = 0; c < mesh->space.sites; c++)
-        for (int k = 0; k < CELL_CORNERS; k++)
-            sums[mesh->cell[c].node[k]] += mesh->cell[c].volume / CELL_CORNERS;
+        for (int k = 0; k < cell_corners(mesh); k++)
+            sums[mesh->cell[c].node[k]] += mesh->cell[c].volume / cell_corners(mesh);
     TRY(space_create_field(&mesh->space, FIELD_PRIMAL, &mesh->mass));
     TRY(mesh_assemble(mesh, mesh->mass));
     return VecSum(mesh->mass, &mesh->volume);
@@ -141,15 +135,15 @@ static int lump_mass(Mesh *mesh) {
 static int bound_coupling(Mesh *mesh, const double *scale, Vec bound) {
     double *sums = mesh_zero_scratch(mesh);
     for (PetscInt c = 0; c < mesh->space.sites; c++)
-        for (int j = 0; j < CELL_CORNERS; j++)
-            for (int k = 0; k < CELL_CORNERS; k++)
+        for (int j = 0; j < cell_corners(mesh); j++)
+            for (int k = 0; k < cell_corners(mesh); k++)
                 sums[mesh->cell[c].node[j]] +=
                     (scale != NULL ? scale[c] : 1) * fabs(cell_slope_product(&mesh->cell[c], j, k));
     return mesh_assemble(mesh, bound);
 }
 
-static double cell_width(const Cell *cell) {
-    return pow(cell->volume, 1.0 / MESH_DIMENSION);
+static double cell_width(const Mesh *mesh, const Cell *cell) {
+    return pow(cell->volume, 1.0 / mesh->space.dimension);
 }
 
 /* Dividing by the size of a facet makes a unit jump move the dual alike in cells of any size. */
@@ -162,7 +156,7 @@ static int choose_step_scales(Mesh *mesh) {
     TRY(VecCreateMPI(space->comm, space->sites, PETSC_DETERMINE, &space->site_scale));
     TRY(VecGetArray(space->site_scale, &scale));
     for (PetscInt c = 0; c < space->sites; c++)
-        scale[c] = cell_width(&mesh->cell[c]) / mesh->cell[c].volume;
+        scale[c] = cell_width(mesh, &mesh->cell[c]) / mesh->cell[c].volume;
     TRY(bound_coupling(mesh, scale, space->coupling));
     return VecRestoreArray(space->site_scale, &scale);
 }
@@ -171,11 +165,11 @@ static int choose_step_scales(Mesh *mesh) {
 static int average_slopes(Mesh *mesh, Vec x, double *work, Vec nodal) {
     TRY(mesh_gather(mesh, x));
     for (PetscInt c = 0; c < mesh->space.sites; c++)
-        work[c] = cell_variation(&mesh->cell[c], mesh->scratch.values);
+        work[c] = cell_variation(mesh, &mesh->cell[c], mesh->scratch.values);
     double *sums = mesh_zero_scratch(mesh);
     for (PetscInt c = 0; c < mesh->space.sites; c++)
-        for (int k = 0; k < CELL_CORNERS; k++)
-            sums[mesh->cell[c].node[k]] += work[c] / CELL_CORNERS;
+        for (int k = 0; k < cell_corners(mesh); k++)
+            sums[mesh->cell[c].node[k]] += work[c] / cell_corners(mesh);
     TRY(mesh_assemble(mesh, nodal));
     TRY(VecPointwiseDivide(nodal, nodal, mesh->mass));
     return mesh_gather(mesh, nodal);
@@ -189,9 +183,9 @@ int mesh_fit_steps(Mesh *mesh, Vec x, double unit, double flat) {
     TRY(average_slopes(mesh, x, scale, space->coupling));
     for (PetscInt c = 0; c < space->sites; c++) {
         const Cell *cell = &mesh->cell[c];
-        double slope = flat / cell_width(cell);
-        for (int k = 0; k < CELL_CORNERS; k++)
-            slope += mesh->scratch.values[cell->node[k]] / (CELL_CORNERS * unit);
+        double slope = flat / cell_width(mesh, cell);
+        for (int k = 0; k < cell_corners(mesh); k++)
+            slope += mesh->scratch.values[cell->node[k]] / (cell_corners(mesh) * unit);
         scale[c] = 1 / (slope * cell->volume);
     }
     TRY(bound_coupling(mesh, scale, space->coupling));
@@ -200,19 +194,26 @@ int mesh_fit_steps(Mesh *mesh, Vec x, double unit, double flat) {
 
 static int finish_level(Mesh *mesh) {
     mesh->space.ops = &MESH_OPS;
-    for (PetscInt c = 0; c < mesh->space.sites; c++)
-        measure_triangle(mesh, &mesh->cell[c]);
-    for (PetscInt f = 0; f < mesh->facets; f++)
-        measure_segment(mesh, &mesh->facet[f]);
+    measure_elements(mesh);
     TRY(node_rows_create(mesh, 1, &mesh->scratch));
     TRY(lump_mass(mesh));
     return choose_step_scales(mesh);
 }
 
+/* In 3D the boundary is taken to have the faces of a ball of that many cells. */
 double mesh_refined_nodes(const BaseMesh *base, int refinements) {
-    /* By Euler's formula, for a domain without holes. */
-    const double rim = 2.0 * base->nodes - base->cells - 2;
-    return 1 + 0.5 * (base->cells * pow(4, refinements) + rim * pow(2, refinements));
+    const double nodes = base->nodes, cells = base->cells;
+    const double faces = base->dimension == 2 ? cells : 2 * cells + 2 * pow(cells, 2.0 / 3);
+    const double solids = base->dimension == 2 ? 0 : cells;
+    /* The edges are from Euler's formula, for a domain without holes. */
+    double count[MOST_CORNERS] = {nodes, nodes + faces - solids - 1, faces, solids};
+    for (int level = 0; level < refinements; level++)
+        for (int depth = 0; depth < MOST_CORNERS; depth++) {
+            count[depth] *= MESH_CHILDREN[depth][depth];
+            for (int from = depth + 1; from < MOST_CORNERS; from++)
+                count[depth] += count[from] * MESH_CHILDREN[from][depth];
+        }
+    return count[0];
 }
 
 int mesh_create(MPI_Comm comm, const BaseMesh *base, int refinements, Mesh **mesh) {

@@ -9,18 +9,20 @@
 #include "decomp/mesh/base.h"
 #include "decomp/space.h"
 
+#include <math.h>
 #include <petscsf.h>
 
+/* What a triangle does not use is 0. */
 typedef struct {
-    PetscInt node[CELL_CORNERS];
+    PetscInt node[MOST_CORNERS];
     double volume;
-    double slope[CELL_CORNERS][MESH_DIMENSION]; /* |cell| ∇φ of each corner: its column of K */
+    Point slope[MOST_CORNERS]; /* |cell| ∇φ of each corner: its column of K */
 } Cell;
 
 /* The side of a cell that lies under an electrode. */
 typedef struct {
     PetscInt cell;
-    int corner[FACET_CORNERS]; /* places among the cell's nodes */
+    int corner[MOST_AXES]; /* places among the cell's nodes */
     int electrode;
     double area;
 } Facet;
@@ -35,7 +37,7 @@ typedef struct {
 typedef struct Mesh {
     Space space;
     PetscInt local_nodes; /* owned and ghost */
-    double (*point)[MESH_DIMENSION];
+    Point *point;
     Cell *cell;
     PetscInt facets;
     Facet *facet;
@@ -63,6 +65,23 @@ static inline Mesh *mesh_of(Space *space) {
     return (Mesh *)space;
 }
 
+static inline int cell_corners(const Mesh *mesh) {
+    return mesh->space.dimension + 1;
+}
+
+static inline int facet_corners(const Mesh *mesh) {
+    return mesh->space.dimension;
+}
+
+/* Calls an inline kernel with the dimension as its first argument, as a constant. */
+#define FOR_DIMENSION(mesh, kernel, ...)                                                           \
+    ((mesh)->space.dimension == 2 ? kernel(2, __VA_ARGS__) : kernel(3, __VA_ARGS__))
+
+/* The side of a square or a cube as large as the domain. */
+static inline double mesh_width(const Mesh *mesh) {
+    return pow(mesh->volume, 1.0 / mesh->space.dimension);
+}
+
 /* Not collective. The nodes of `base` after so many refinements, nearly. */
 double mesh_refined_nodes(const BaseMesh *base, int refinements);
 
@@ -88,12 +107,14 @@ int mesh_fit_steps(Mesh *mesh, Vec x, double unit, double flat);
 /* Σ_d slope[j][d] · slope[k][d], which is |cell| ∫∇φ_j·∇φ_k. */
 static inline double cell_slope_product(const Cell *cell, int j, int k) {
     double sum = 0;
-    for (int d = 0; d < MESH_DIMENSION; d++)
+    for (int d = 0; d < MOST_AXES; d++)
         sum += cell->slope[j][d] * cell->slope[k][d];
     return sum;
 }
 
 /* Between the files of this folder. */
+/* How many points of each depth (column) a refinement makes from one of each depth (row). */
+extern const int MESH_CHILDREN[MOST_CORNERS][MOST_CORNERS];
 int mesh_build_levels(MPI_Comm comm, const BaseMesh *base, int refinements, Mesh **finest);
 int mesh_coarsen(Space *space, Stencil stencil, Transfer **transfer);
 

@@ -1,21 +1,22 @@
 /* Partitions and refines a mesh with DMPlex, and copies each level into the flat arrays of a Mesh.
  *
- * Every point (node, edge, cell) has a number within its depth that no partition changes: on the
- * base mesh its place in the serial DMPlex, and after that a function of its parent's number. */
+ * Every point (node, edge, face, cell) has a number within its depth that no partition changes: on
+ * the base mesh its place in the serial DMPlex, and after that a function of its parent's number.
+ */
 #include "decomp/mesh/mesh.h"
 
 #include <petscdmplex.h>
 #include <petscdmplextransform.h>
 #include <stdlib.h>
 
-enum { DEPTHS = MESH_DIMENSION + 1, GHOST = -1 };
+enum { DEPTHS = MOST_AXES + 1, GHOST = -1 };
 static const char *const ELECTRODE_LABEL = "electrode";
 
-/* Uniform refinement: how many points of each depth (column) come from one of each depth (row). */
-static const int CHILDREN[4][4] = {{1}, {1, 2}, {0, 3, 4}, {0, 1, 8, 8}};
+const int MESH_CHILDREN[DEPTHS][DEPTHS] = {{1}, {1, 2}, {0, 3, 4}, {0, 1, 8, 8}};
 
 typedef struct {
     DM dm;
+    int dimension;
     PetscInt start[DEPTHS], end[DEPTHS];
     int64_t total[DEPTHS];
     int64_t *number; /* of each point */
@@ -39,13 +40,13 @@ static void plex_clear(Plex *plex) {
 static void shift(Builder *builder) {
     plex_clear(&builder->before);
     builder->before = builder->now;
-    builder->now = (Plex){0};
+    builder->now = (Plex){.dimension = builder->before.dimension};
 }
 
 static int survey(Plex *plex) {
     PetscInt points;
     TRY(DMPlexGetChart(plex->dm, NULL, &points));
-    for (int depth = 0; depth < DEPTHS && points > 0; depth++)
+    for (int depth = 0; depth <= plex->dimension && points > 0; depth++)
         TRY(DMPlexGetDepthStratum(plex->dm, depth, &plex->start[depth], &plex->end[depth]));
     ALLOCATE(plex->number, points);
     ALLOCATE(plex->node, plex->end[0] - plex->start[0]);
@@ -62,13 +63,13 @@ static PetscInt node_of(const Plex *plex, PetscInt vertex) {
 
 static int label_electrodes(const Plex *plex, const BaseMesh *base) {
     for (PetscInt f = 0; f < base->facets; f++) {
-        PetscInt vertices[FACET_CORNERS], count;
+        PetscInt vertices[MOST_AXES], count;
         const PetscInt *join;
-        for (int k = 0; k < FACET_CORNERS; k++)
+        for (int k = 0; k < plex->dimension; k++)
             vertices[k] = plex->start[0] + base->facet[f].node[k];
-        TRY(DMPlexGetFullJoin(plex->dm, FACET_CORNERS, vertices, &count, &join));
+        TRY(DMPlexGetFullJoin(plex->dm, plex->dimension, vertices, &count, &join));
         const PetscInt facet = count == 1 ? join[0] : -1;
-        TRY(DMPlexRestoreJoin(plex->dm, FACET_CORNERS, vertices, &count, &join));
+        TRY(DMPlexRestoreJoin(plex->dm, plex->dimension, vertices, &count, &join));
         if (facet < 0)
             return FAILURE("an electrode's facet is not in the mesh");
         TRY(DMSetLabelValue(plex->dm, ELECTRODE_LABEL, facet, base->facet[f].electrode));
@@ -76,11 +77,29 @@ static int label_electrodes(const Plex *plex, const BaseMesh *base) {
     return 0;
 }
 
+/* DMPlex takes its lists without gaps, and a tetrahedron in left-handed order. */
+static int create_from_lists(MPI_Comm comm, const BaseMesh *base, Plex *plex) {
+    const int axes = plex->dimension, corners = axes + 1;
+    PetscInt *cells = allocate((size_t)base->cells * corners, sizeof *cells);
+    double *points = allocate((size_t)base->nodes * axes, sizeof *points);
+    int status = agree(comm, cells && points ? 0 : PDMCC_FAILURE);
+    if (status == 0) {
+        for (PetscInt c = 0; c < base->cells; c++)
+            for (int k = 0; k < corners; k++)
+                cells[(size_t)c * corners + k] = base->cell[c][axes == 3 && k < 2 ? 1 - k : k];
+        for (size_t i = 0; i < (size_t)base->nodes * axes; i++)
+            points[i] = base->point[i / axes][i % axes];
+        status = DMPlexCreateFromCellListPetsc(comm, axes, base->cells, base->nodes, corners,
+                                               PETSC_TRUE, cells, axes, points, &plex->dm);
+    }
+    free(cells);
+    free(points);
+    return status;
+}
+
 /* `base` is empty except on rank 0. */
 static int create_serial(MPI_Comm comm, const BaseMesh *base, Plex *plex) {
-    TRY(DMPlexCreateFromCellListPetsc(comm, MESH_DIMENSION, base->cells, base->nodes, CELL_CORNERS,
-                                      PETSC_TRUE, (const PetscInt *)base->cell, MESH_DIMENSION,
-                                      (const double *)base->point, &plex->dm));
+    TRY(create_from_lists(comm, base, plex));
     TRY(DMCreateLabel(plex->dm, ELECTRODE_LABEL));
     TRY(agree(comm, survey(plex)));
     TRY(agree(comm, label_electrodes(plex, base)));
@@ -122,14 +141,14 @@ static int number_children(Builder *builder, int depth) {
     Plex *now = &builder->now;
     const Plex *before = &builder->before;
     for (int from = 0; from < DEPTHS; from++)
-        now->total[depth] += before->total[from] * CHILDREN[from][depth];
+        now->total[depth] += before->total[from] * MESH_CHILDREN[from][depth];
     for (PetscInt p = now->start[depth]; p < now->end[depth]; p++) {
         PetscInt parent, sibling;
         TRY(parent_of(builder, p, &parent, &sibling));
         int from = 0;
-        for (; from < MESH_DIMENSION && !has_depth(before, parent, from); from++)
-            now->number[p] += before->total[from] * CHILDREN[from][depth];
-        now->number[p] += before->number[parent] * CHILDREN[from][depth] + sibling;
+        for (; from < now->dimension && !has_depth(before, parent, from); from++)
+            now->number[p] += before->total[from] * MESH_CHILDREN[from][depth];
+        now->number[p] += before->number[parent] * MESH_CHILDREN[from][depth] + sibling;
     }
     return 0;
 }
@@ -178,8 +197,8 @@ static int copy_nodes(const Plex *plex, Mesh *mesh) {
     TRY(VecGetArrayRead(coordinates, &values));
     for (PetscInt v = 0; v < mesh->local_nodes; v++) {
         mesh->node_number[plex->node[v]] = plex->number[plex->start[0] + v];
-        for (int d = 0; d < MESH_DIMENSION; d++)
-            mesh->point[plex->node[v]][d] = values[(size_t)v * MESH_DIMENSION + d];
+        for (int d = 0; d < plex->dimension; d++)
+            mesh->point[plex->node[v]][d] = values[(size_t)v * plex->dimension + d];
     }
     return VecRestoreArrayRead(coordinates, &values);
 }
@@ -195,8 +214,8 @@ static int corners_of(const Plex *plex, PetscInt point, PetscInt *nodes) {
 }
 
 static int copy_cells(const Plex *plex, Mesh *mesh) {
-    const PetscInt first = plex->start[MESH_DIMENSION];
-    mesh->space.sites = plex->end[MESH_DIMENSION] - first;
+    const PetscInt first = plex->start[plex->dimension];
+    mesh->space.sites = plex->end[plex->dimension] - first;
     ALLOCATE(mesh->cell, mesh->space.sites);
     ALLOCATE(mesh->cell_number, mesh->space.sites);
     for (PetscInt c = 0; c < mesh->space.sites; c++) {
@@ -208,12 +227,12 @@ static int copy_cells(const Plex *plex, Mesh *mesh) {
 
 static int add_facet(const Plex *plex, PetscInt point, int electrode, Mesh *mesh) {
     const PetscInt *support;
-    PetscInt nodes[FACET_CORNERS] = {0};
+    PetscInt nodes[MOST_AXES] = {0};
     TRY(DMPlexGetSupport(plex->dm, point, &support));
     TRY(corners_of(plex, point, nodes));
     Facet *facet = &mesh->facet[mesh->facets++];
-    *facet = (Facet){.cell = support[0] - plex->start[MESH_DIMENSION], .electrode = electrode};
-    for (int k = 0; k < FACET_CORNERS; k++)
+    *facet = (Facet){.cell = support[0] - plex->start[plex->dimension], .electrode = electrode};
+    for (int k = 0; k < plex->dimension; k++)
         while (mesh->cell[facet->cell].node[facet->corner[k]] != nodes[k])
             facet->corner[k]++;
     return 0;
@@ -229,7 +248,7 @@ static int copy_facets(const Plex *plex, Mesh *mesh) {
         labelled += size;
     }
     ALLOCATE(mesh->facet, labelled);
-    for (PetscInt p = plex->start[MESH_DIMENSION - 1]; p < plex->end[MESH_DIMENSION - 1]; p++) {
+    for (PetscInt p = plex->start[plex->dimension - 1]; p < plex->end[plex->dimension - 1]; p++) {
         PetscInt cells, electrode = -1;
         TRY(DMPlexGetSupportSize(plex->dm, p, &cells));
         if (cells == 1)
@@ -253,8 +272,8 @@ static int copy_parents(const Builder *builder, Mesh *mesh) {
             parents[1] = parents[0];
     }
     for (PetscInt c = 0; c < mesh->space.sites; c++) {
-        TRY(parent_of(builder, now->start[MESH_DIMENSION] + c, &parent, &sibling));
-        mesh->cell_parent[c] = parent - before->start[MESH_DIMENSION];
+        TRY(parent_of(builder, now->start[now->dimension] + c, &parent, &sibling));
+        mesh->cell_parent[c] = parent - before->start[now->dimension];
     }
     return 0;
 }
@@ -301,10 +320,10 @@ static int copy_level(MPI_Comm comm, Builder *builder, int electrodes, Mesh **fi
     Plex *plex = &builder->now;
     ALLOCATE(mesh, 1);
     *mesh = (Mesh){.space = {.comm = comm,
-                             .dimension = MESH_DIMENSION,
+                             .dimension = plex->dimension,
                              .components = 1,
                              .total_nodes = plex->total[0],
-                             .total_sites = plex->total[MESH_DIMENSION]},
+                             .total_sites = plex->total[plex->dimension]},
                    .electrodes = electrodes,
                    .coarser = *finest};
     *finest = mesh;
@@ -318,7 +337,9 @@ static int copy_level(MPI_Comm comm, Builder *builder, int electrodes, Mesh **fi
 static int build(MPI_Comm comm, const BaseMesh *base, int refinements, Builder *builder,
                  Mesh **finest) {
     int electrodes = base->electrodes;
+    builder->now.dimension = base->dimension;
     TRY(MPI_Bcast(&electrodes, 1, MPI_INT, 0, comm));
+    TRY(MPI_Bcast(&builder->now.dimension, 1, MPI_INT, 0, comm));
     TRY(create_serial(comm, base, &builder->now));
     TRY(distribute(comm, builder));
     for (int level = 0; level <= refinements; level++) {

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { ELEMENT_ENTRIES = CELL_CORNERS * CELL_CORNERS, MULTIGRID_STEPS = 500 };
+enum { MULTIGRID_STEPS = 500 };
 static const double LARGEST_COPIED = 1e5, LARGEST_FACTORED = 1e6; /* nodes */
 /* Electrode currents are small differences of the potentials. */
 static const double MULTIGRID_TOLERANCE = 1e-13;
@@ -30,15 +30,15 @@ double mesh_system_bytes(LinearSolver kind, int width, double total_nodes, int r
 
 static int set_pattern(MeshSystem *system) {
     const Mesh *mesh = system->mesh;
-    const size_t entries = (size_t)mesh->space.sites * ELEMENT_ENTRIES;
+    const size_t corners = cell_corners(mesh), entries = mesh->space.sites * corners * corners;
     PetscInt *rows = allocate(2 * entries, sizeof *rows);
     int status = agree(mesh->space.comm, rows == NULL ? PDMCC_FAILURE : 0);
     if (status == 0) {
         PetscInt *columns = rows + entries;
         for (size_t e = 0; e < entries; e++) {
-            const PetscInt *node = mesh->cell[e / ELEMENT_ENTRIES].node;
-            rows[e] = mesh->row[node[e / CELL_CORNERS % CELL_CORNERS]];
-            columns[e] = mesh->row[node[e % CELL_CORNERS]];
+            const PetscInt *node = mesh->cell[e / (corners * corners)].node;
+            rows[e] = mesh->row[node[e / corners % corners]];
+            columns[e] = mesh->row[node[e % corners]];
         }
         status = MatSetPreallocationCOO(system->matrix, (PetscCount)entries, rows, columns);
     }
@@ -73,16 +73,17 @@ static int use_cholesky(KSP ksp, MatSolverType package) {
     return PCFactorSetMatSolverType(pc, package);
 }
 
-static int use_serial_cholesky(KSP ksp) {
+static int use_serial_cholesky(KSP ksp, int dimension) {
 #if defined(PETSC_HAVE_SUITESPARSE)
     const char *prefix;
     TRY(KSPGetOptionsPrefix(ksp, &prefix));
     /* The third ordering is nested dissection, which halves the work on a plane mesh. Its
      * supernodes are too small to repay the threads that CHOLMOD starts for them. */
     TRY(suggest_option(prefix, "mat_cholmod_nmethods", "3"));
-    TRY(suggest_option(prefix, "mat_cholmod_factor", "simplicial"));
+    TRY(suggest_option(prefix, "mat_cholmod_factor", dimension == 2 ? "simplicial" : "supernodal"));
     return use_cholesky(ksp, MATSOLVERCHOLMOD);
 #else
+    (void)dimension;
     PC pc;
     TRY(use_cholesky(ksp, MATSOLVERPETSC));
     TRY(KSPGetPC(ksp, &pc));
@@ -97,14 +98,14 @@ static int choose_cholesky(MeshSystem *system, PC pc) {
     KSP inner;
     TRY(MPI_Comm_size(space->comm, &ranks));
     if (ranks == 1)
-        return use_serial_cholesky(system->ksp);
+        return use_serial_cholesky(system->ksp, space->dimension);
     TRY(MatGetFactorAvailable(system->matrix, MATSOLVERMUMPS, MAT_FACTOR_CHOLESKY, &has_mumps));
     if (has_mumps && (double)space->total_nodes > LARGEST_COPIED)
         return use_cholesky(system->ksp, MATSOLVERMUMPS);
     TRY(KSPSetType(system->ksp, KSPPREONLY));
     TRY(PCSetType(pc, PCREDUNDANT));
     TRY(PCRedundantGetKSP(pc, &inner));
-    return use_serial_cholesky(inner);
+    return use_serial_cholesky(inner, space->dimension);
 }
 
 static int list_owners(const MeshSystem *system, PetscInt first_column, PetscSFNode *owners) {
@@ -169,8 +170,8 @@ int mesh_system_create(const Mesh *mesh, LinearSolver kind, const char *prefix, 
                        MeshSystem *system) {
     const Space *space = &mesh->space;
     *system = (MeshSystem){.mesh = mesh, .width = width};
-    system->element = allocate(space->sites, sizeof *system->element);
-    TRY(agree(space->comm, system->element == NULL ? PDMCC_FAILURE : 0));
+    system->elements = allocate(space->sites, PetscSqr(cell_corners(mesh)) * sizeof(double));
+    TRY(agree(space->comm, system->elements == NULL ? PDMCC_FAILURE : 0));
     TRY(create_matrix(system));
     TRY(MatCreateDense(space->comm, space->nodes, PETSC_DECIDE, PETSC_DETERMINE, width, NULL,
                        &system->sources));
@@ -188,12 +189,12 @@ void mesh_system_destroy(MeshSystem *system) {
     (void)PetscSFDestroy(&system->copy.route);
     (void)MatDestroy(&system->copy.sources);
     (void)MatDestroy(&system->copy.solutions);
-    free(system->element);
+    free(system->elements);
     *system = (MeshSystem){0};
 }
 
 int mesh_system_factor(MeshSystem *system, Vec diagonal) {
-    TRY(MatSetValuesCOO(system->matrix, (const double *)system->element, INSERT_VALUES));
+    TRY(MatSetValuesCOO(system->matrix, system->elements, INSERT_VALUES));
     if (diagonal != NULL)
         TRY(MatDiagonalSet(system->matrix, diagonal, ADD_VALUES));
     TRY(KSPSetOperators(system->ksp, system->matrix, system->matrix));

@@ -13,7 +13,7 @@ typedef enum { LINEAR_AUTO, LINEAR_DIRECT, LINEAR_MULTIGRID } LinearSolver;
 
 typedef struct {
     const Mesh *mesh;
-    double (*element)[CELL_CORNERS][CELL_CORNERS]; /* the caller fills these */
+    double *elements; /* the caller fills these, through mesh_element */
     Mat matrix;
     KSP ksp;
     int width;
@@ -27,6 +27,12 @@ typedef struct {
         Mat sources, solutions;
     } copy;
 } MeshSystem;
+
+/* The entry of a cell's matrix for its corners j and k. */
+static inline double *mesh_element(const MeshSystem *system, PetscInt cell, int j, int k) {
+    const size_t corners = cell_corners(system->mesh);
+    return system->elements + (cell * corners + j) * corners + k;
+}
 
 /* PETSc's options reach the KSP under `prefix`. `width` right-hand sides are solved at a time. */
 int mesh_system_create(const Mesh *mesh, LinearSolver kind, const char *prefix, int width,

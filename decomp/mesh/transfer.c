@@ -36,7 +36,7 @@ static int prolong(Transfer *transfer, FieldKind kind, Vec coarse, Vec fine) {
     double *to;
     TRY(VecGetArrayRead(coarse, &from));
     TRY(VecGetArrayWrite(fine, &to));
-    for (int d = 0; d < MESH_DIMENSION; d++)
+    for (int d = 0; d < mesh->space.dimension; d++)
         for (PetscInt c = 0; c < sites; c++)
             to[d * sites + c] = from[d * coarse_sites + mesh->cell_parent[c]];
     TRY(VecRestoreArrayWrite(fine, &to));
@@ -53,7 +53,7 @@ static int restrict_sum(Transfer *transfer, FieldKind kind, Vec fine, Vec coarse
     TRY(VecZeroEntries(coarse));
     TRY(VecGetArrayRead(fine, &from));
     TRY(VecGetArray(coarse, &sums));
-    for (int d = 0; d < MESH_DIMENSION; d++)
+    for (int d = 0; d < mesh->space.dimension; d++)
         for (PetscInt c = 0; c < sites; c++)
             sums[d * coarse_sites + mesh->cell_parent[c]] += from[d * sites + c];
     TRY(VecRestoreArray(coarse, &sums));

@@ -4,13 +4,14 @@
 
 #include <stdlib.h>
 
-enum { WIDEST_ITEM = CELL_CORNERS * sizeof(int64_t) };
+enum { WIDEST_ITEM = MOST_CORNERS * sizeof(int64_t) };
 
 /* The route of the nodes or of the cells. */
 typedef struct {
     PetscLayout layout;
     PetscSF forest;
     int64_t total;
+    int planes;            /* of a field */
     PetscInt first, count; /* this rank's run in the file */
     PetscInt owned;
     void *run, *staging; /* room for `count` and for `owned` items */
@@ -27,6 +28,7 @@ static int route_create(const Mesh *mesh, FieldKind kind, Route *route) {
     const Space *space = &mesh->space;
     const int64_t *number = kind == FIELD_PRIMAL ? mesh->node_number : mesh->cell_number;
     route->total = kind == FIELD_PRIMAL ? space->total_nodes : space->total_sites;
+    route->planes = kind == FIELD_PRIMAL ? 1 : space->dimension;
     route->owned = kind == FIELD_PRIMAL ? space->nodes : space->sites;
     TRY(PetscLayoutCreateFromSizes(space->comm, PETSC_DECIDE, (PetscInt)route->total, 1,
                                    &route->layout));
@@ -62,14 +64,17 @@ static int write_table(Store *store, const char *name, Route *route, StoreType t
 }
 
 static int write_topology(Store *store, const Mesh *mesh, Route *nodes, Route *cells) {
+    const size_t axes = mesh->space.dimension, corners = cell_corners(mesh);
     TRY(route_create(mesh, FIELD_PRIMAL, nodes));
-    TRY(write_table(store, "/mesh/points", nodes, STORE_REAL, MESH_DIMENSION, mesh->point));
+    double *points = nodes->staging;
+    for (size_t i = 0; i < mesh->space.nodes * axes; i++)
+        points[i] = mesh->point[i / axes][i % axes];
+    TRY(write_table(store, "/mesh/points", nodes, STORE_REAL, (int)axes, points));
     TRY(route_create(mesh, FIELD_DUAL, cells));
-    int64_t(*corners)[CELL_CORNERS] = cells->staging;
-    for (PetscInt c = 0; c < mesh->space.sites; c++)
-        for (int k = 0; k < CELL_CORNERS; k++)
-            corners[c][k] = mesh->node_number[mesh->cell[c].node[k]];
-    return write_table(store, "/mesh/cells", cells, STORE_INTEGER, CELL_CORNERS, corners);
+    int64_t *numbers = cells->staging;
+    for (size_t i = 0; i < mesh->space.sites * corners; i++)
+        numbers[i] = mesh->node_number[mesh->cell[i / corners].node[i % corners]];
+    return write_table(store, "/mesh/cells", cells, STORE_INTEGER, (int)corners, numbers);
 }
 
 int mesh_write(Store *store, const Mesh *mesh) {
@@ -84,15 +89,11 @@ static StoreBlock plane_block(const Route *route, FieldKind kind, int plane) {
     if (kind == FIELD_PRIMAL)
         return (StoreBlock){STORE_REAL, 1, {route->total}, {route->first}, {route->count}};
     return (StoreBlock){
-        STORE_REAL, 2, {MESH_DIMENSION, route->total}, {plane, route->first}, {1, route->count}};
-}
-
-static int plane_count(FieldKind kind) {
-    return kind == FIELD_PRIMAL ? 1 : MESH_DIMENSION;
+        STORE_REAL, 2, {route->planes, route->total}, {plane, route->first}, {1, route->count}};
 }
 
 static int write_planes(Store *store, const char *name, Route *route, FieldKind kind, Vec field) {
-    for (int plane = 0; plane < plane_count(kind); plane++) {
+    for (int plane = 0; plane < route->planes; plane++) {
         const StoreBlock block = plane_block(route, kind, plane);
         const double *values;
         TRY(VecGetArrayRead(field, &values));
@@ -104,7 +105,7 @@ static int write_planes(Store *store, const char *name, Route *route, FieldKind 
 }
 
 static int read_planes(Store *store, const char *name, Route *route, FieldKind kind, Vec field) {
-    for (int plane = 0; plane < plane_count(kind); plane++) {
+    for (int plane = 0; plane < route->planes; plane++) {
         const StoreBlock block = plane_block(route, kind, plane);
         double *values;
         TRY(store_read(store, name, &block, route->run));

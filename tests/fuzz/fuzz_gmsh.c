@@ -8,16 +8,17 @@ static bool is_sound(const BaseMesh *base) {
     bool sound = base->cells > 0;
     for (PetscInt c = 0; c < base->cells; c++) {
         const PetscInt *node = base->cell[c];
-        for (int k = 0; k < CELL_CORNERS; k++)
+        for (int k = 0; k <= base->dimension; k++)
             sound = sound && node[k] >= 0 && node[k] < base->nodes;
-        sound = sound &&
-                triangle_area(base->point[node[0]], base->point[node[1]], base->point[node[2]]) > 0;
+        sound = sound && simplex_volume(base->dimension, base->point, node, NULL) > 0;
     }
-    for (const BaseFacet *facet = base->facet;
-         base->facets > 0 && facet < base->facet + base->facets; facet++)
+    for (PetscInt f = 0; f < base->facets; f++) {
+        const BaseFacet *facet = &base->facet[f];
         sound = sound && facet->electrode >= 0 && facet->electrode < base->electrodes &&
-                facet->node[0] >= 0 && facet->node[0] < facet->node[1] &&
-                facet->node[1] < base->nodes;
+                facet->node[0] >= 0;
+        for (int k = 1; k < base->dimension; k++)
+            sound = sound && facet->node[k - 1] < facet->node[k] && facet->node[k] < base->nodes;
+    }
     return sound;
 }
 

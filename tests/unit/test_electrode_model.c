@@ -28,10 +28,17 @@ typedef struct {
     double fineness;
     int refinements;
     LinearSolver solver;
+    Extrusion extrusion;
 } Setup;
 
 static Setup small(Drive drive) {
-    return (Setup){PETSC_COMM_WORLD, drive, 0.3, 1, LINEAR_DIRECT};
+    return (Setup){PETSC_COMM_WORLD, drive, 0.3, 1, LINEAR_DIRECT, {.height = 0}};
+}
+
+static Setup two_rings(Drive drive) {
+    const Extrusion rings = {
+        .height = 1.5, .rings = 2, .ring = {0.4, 1.1}, .electrode_height = 0.5};
+    return (Setup){PETSC_COMM_WORLD, drive, 0.3, 0, LINEAR_DIRECT, rings};
 }
 
 /* Three seeded patterns, seeded channels, and a few values that were not measured. */
@@ -70,7 +77,9 @@ static int tank_create(Setup setup, Conductivity conductivity, Tank *tank) {
     const EitData data = seeded_data(setup.drive, tank);
     TRY(protocol_create(&data, &tank->protocol));
     TRY(misfit_create(&tank->protocol, tank->value, tank->deviation, &tank->misfit));
-    TRY(base_mesh_disc(&DISC, setup.fineness, &base));
+    Disc disc = DISC;
+    disc.extrusion = setup.extrusion;
+    TRY(base_mesh_disc(&disc, setup.fineness, &base));
     TRY(mesh_create(setup.comm, &base, setup.refinements, &tank->mesh));
     base_mesh_clear(&base);
     TRY(eit_term_create(tank->mesh, &tank->protocol, setup.solver, &tank->term));
@@ -156,30 +165,40 @@ static int fourier_currents(Conductivity conductivity, double currents[ELECTRODE
     return 0;
 }
 
-static int check_convergence(const char *name, Conductivity conductivity) {
+/* Electrodes that are as tall as a cylinder carry the disc's currents for each unit of height. */
+static int check_convergence(const char *name, Conductivity conductivity, Setup setup,
+                             double most) {
+    const double height = setup.extrusion.height > 0 ? setup.extrusion.height : 1;
     double exact[ELECTRODES][FIELDS], errors[3] = {0};
     TRY(fourier_currents(conductivity, exact));
     for (int level = 0; level < 3; level++) {
         Tank tank;
-        TRY(tank_create((Setup){PETSC_COMM_WORLD, DRIVE_POTENTIALS, 0.7, level, LINEAR_DIRECT},
-                        conductivity, &tank));
+        setup.refinements = level;
+        TRY(tank_create(setup, conductivity, &tank));
         for (int e = 0; e < ELECTRODES; e++)
             for (int a = 0; a < FIELDS; a++)
-                errors[level] = fmax(errors[level],
-                                     fabs(*dense_at(tank.term.model.currents, e, a) - exact[e][a]) /
-                                         exact[a][a]);
+                errors[level] =
+                    fmax(errors[level],
+                         fabs(*dense_at(tank.term.model.currents, e, a) / height - exact[e][a]) /
+                             exact[a][a]);
         TRY(tank_destroy(&tank));
     }
-    TRY(PetscPrintf(PETSC_COMM_WORLD, "%s disc: errors %.2e, %.2e, %.2e\n", name, errors[0],
-                    errors[1], errors[2]));
-    CHECK(errors[1] < errors[0] / 2.8 && errors[2] < errors[1] / 2.8);
-    CHECK(errors[2] < 2e-3);
+    TRY(PetscPrintf(PETSC_COMM_WORLD, "%s: errors %.2e, %.2e, %.2e\n", name, errors[0], errors[1],
+                    errors[2]));
+    const double rate = setup.extrusion.height > 0 ? 2.4 : 2.8;
+    CHECK(errors[1] < errors[0] / rate && errors[2] < errors[1] / rate);
+    CHECK(errors[2] < most);
     return 0;
 }
 
 static int converges_to_the_fourier_series(void) {
-    TRY(check_convergence("uniform", uniform));
-    return check_convergence("concentric", concentric);
+    Setup setup = {PETSC_COMM_WORLD, DRIVE_POTENTIALS, 0.7, 0, LINEAR_DIRECT, {.height = 0}};
+    TRY(check_convergence("uniform disc", uniform, setup, 2e-3));
+    TRY(check_convergence("concentric disc", concentric, setup, 2e-3));
+    setup.extrusion =
+        (Extrusion){.height = 0.3, .rings = 1, .ring = {0.15}, .electrode_height = 0.3};
+    setup.fineness = 1;
+    return check_convergence("concentric cylinder", concentric, setup, 3e-3);
 }
 
 static int conserves_current_and_is_reciprocal(void) {
@@ -305,10 +324,12 @@ static int check_contact_slopes(Tank *tank) {
 }
 
 static int derivatives_match_finite_differences(void) {
-    for (Drive drive = DRIVE_CURRENTS; drive <= DRIVE_POTENTIALS; drive++) {
+    const Setup setups[] = {small(DRIVE_CURRENTS), small(DRIVE_POTENTIALS),
+                            two_rings(DRIVE_CURRENTS), two_rings(DRIVE_POTENTIALS)};
+    for (size_t k = 0; k < sizeof setups / sizeof *setups; k++) {
         Tank tank;
         Vec *work;
-        TRY(tank_create(small(drive), lopsided, &tank));
+        TRY(tank_create(setups[k], lopsided, &tank));
         TRY(VecDuplicateVecs(tank.x, 2, &work));
         TRY(fill_normal(work[0], 7));
         TRY(check_gradient(&tank, work[0], work[1]));

@@ -18,20 +18,28 @@ static int total_variation(Mesh *mesh, Vec x, double *variation) {
 
 static const Disc DISC = {.radius = 2, .electrodes = 8, .width = 0.6, .first_angle = 90};
 
-static int create_disc(MPI_Comm comm, int refinements, Mesh **mesh) {
+static const Disc CYLINDER = {
+    .radius = 2,
+    .electrodes = 8,
+    .width = 0.6,
+    .extrusion = {
+        .height = 1, .rings = 2, .ring = {0.25, 0.75}, .electrode_height = 0.5, .zigzag = true}};
+
+static int create_disc(MPI_Comm comm, const Disc *disc, int refinements, Mesh **mesh) {
     BaseMesh base;
-    TRY(base_mesh_disc(&DISC, 0.3, &base));
+    TRY(base_mesh_disc(disc, 0.3, &base));
     TRY(mesh_create(comm, &base, refinements, mesh));
     base_mesh_clear(&base);
     return 0;
 }
 
-static int plane_field(const Mesh *mesh, double along_x, double along_y, Vec *x) {
+static int plane_field(const Mesh *mesh, const Point slope, Vec *x) {
     double *values;
     TRY(space_create_field(&mesh->space, FIELD_PRIMAL, x));
     TRY(VecGetArray(*x, &values));
     for (PetscInt i = 0; i < mesh->space.nodes; i++)
-        values[i] = 1 + along_x * mesh->point[i][0] + along_y * mesh->point[i][1];
+        values[i] = 1 + slope[0] * mesh->point[i][0] + slope[1] * mesh->point[i][1] +
+                    slope[2] * mesh->point[i][2];
     return VecRestoreArray(*x, &values);
 }
 
@@ -82,6 +90,53 @@ static int any_disc_is_covered_once(void) {
     return 0;
 }
 
+static void check_patch(const Disc *disc, const BaseMesh *base, int electrode) {
+    const Extrusion *wall = &disc->extrusion;
+    const int turn = disc->electrodes / (wall->zigzag ? 1 : wall->rings);
+    const double angle = 2 * M_PI * (electrode % turn) / turn;
+    double area = 0;
+    Point moment = {0};
+    for (const BaseFacet *facet = base->facet; facet < base->facet + base->facets; facet++) {
+        const double part =
+            facet->electrode == electrode ? facet_area(3, base->point, facet->node) : 0;
+        area += part;
+        for (int k = 0; k < 9; k++)
+            moment[k % 3] += part * base->point[facet->node[k / 3]][k % 3] / 3;
+    }
+    CHECK_NEAR(area, disc->width * wall->electrode_height, 2e-3 * area);
+    CHECK_NEAR(remainder(atan2(moment[1], moment[0]) - angle, 2 * M_PI), 0, 1e-10);
+    CHECK_NEAR(moment[2] / area,
+               wall->ring[wall->zigzag ? electrode % wall->rings : electrode / turn], 1e-4);
+}
+
+static int any_cylinder_is_filled_once(void) {
+    for (uint64_t trial = 0; trial < 6; trial++) {
+        const int rings = 1 + (int)trial / 2;
+        Disc disc = {
+            .radius = 1,
+            .electrodes = 12,
+            .width = 0.05 + 0.4 * random_uniform(2, 0, trial),
+            .extrusion = {.height = 0.3 * rings,
+                          .rings = rings,
+                          .ring = {0.15, 0.45, 0.75},
+                          .zigzag = trial % 2 == 1,
+                          .electrode_height = trial % 3 ? 0.3 * random_uniform(2, 1, trial) : 0.3}};
+        BaseMesh base;
+        TRY(base_mesh_disc(&disc, 1, &base));
+        double volume = 0;
+        for (PetscInt c = 0; c < base.cells; c++)
+            volume += simplex_volume(3, base.point, base.cell[c], NULL);
+        CHECK_NEAR(volume, M_PI * disc.extrusion.height, 2e-3 * volume);
+        for (int e = 0; e < disc.electrodes; e++)
+            check_patch(&disc, &base, e);
+        const BaseMesh before = base;
+        TRY(base_mesh_tidy(&base, "cylinder"));
+        CHECK(base.cells == before.cells && base.facets == before.facets);
+        base_mesh_clear(&base);
+    }
+    return 0;
+}
+
 static int apply_gradient(void *space, Vec x, Vec y) {
     return ((Space *)space)->ops->gradient(space, x, y);
 }
@@ -90,24 +145,29 @@ static int apply_adjoint(void *space, Vec y, Vec x) {
     return ((Space *)space)->ops->adjoint(space, y, x);
 }
 
-static int gradient_is_exact_for_planes(void) {
+static int check_plane(const Disc *disc, const Point slope) {
     Mesh *mesh;
     Vec x, y;
     double variation, sum;
-    TRY(create_disc(PETSC_COMM_WORLD, 1, &mesh));
-    TRY(plane_field(mesh, 3, -4, &x));
+    TRY(create_disc(PETSC_COMM_WORLD, disc, 1, &mesh));
+    TRY(plane_field(mesh, slope, &x));
     TRY(space_create_field(&mesh->space, FIELD_DUAL, &y));
     TRY(total_variation(mesh, x, &variation));
     TRY(apply_gradient(mesh, x, y));
     TRY(VecSum(y, &sum));
-    CHECK_NEAR(mesh->volume, 4 * M_PI, 0.05);
-    CHECK_NEAR(variation, 5 * mesh->volume, 1e-11);
-    CHECK_NEAR(sum, -mesh->volume, 1e-11);
+    CHECK_NEAR(mesh->volume, 4 * M_PI, 0.15);
+    CHECK_NEAR(variation, point_distance(slope, (Point){0}) * mesh->volume, 1e-11);
+    CHECK_NEAR(sum, (slope[0] + slope[1] + slope[2]) * mesh->volume, 1e-11);
     TRY(check_adjoint(mesh, apply_gradient, apply_adjoint, x, y));
     TRY(VecDestroy(&x));
     TRY(VecDestroy(&y));
     mesh_destroy(mesh);
     return 0;
+}
+
+static int gradient_is_exact_for_planes(void) {
+    TRY(check_plane(&DISC, (Point){3, -4}));
+    return check_plane(&CYLINDER, (Point){3, -4, 2});
 }
 
 /* The largest eigenvalue of K*K, or if `scaled` of coupling⁻¹ K* site_scale K. */
@@ -122,7 +182,7 @@ static int power_method(Space *space, bool scaled, double *eigenvalue) {
         TRY(apply_gradient(space, x, y));
         TRY(VecGetArrayRead(space->site_scale, &scale));
         TRY(VecGetArray(y, &planes));
-        for (PetscInt i = 0; scaled && i < MESH_DIMENSION * space->sites; i++)
+        for (PetscInt i = 0; scaled && i < space->dimension * space->sites; i++)
             planes[i] *= scale[i % space->sites];
         TRY(VecRestoreArray(y, &planes));
         TRY(VecRestoreArrayRead(space->site_scale, &scale));
@@ -135,16 +195,22 @@ static int power_method(Space *space, bool scaled, double *eigenvalue) {
     return VecDestroy(&y);
 }
 
-static int step_bounds_hold_and_are_close(void) {
+static int check_step_bounds(const Disc *disc) {
     Mesh *mesh;
     double plain, scaled;
-    TRY(create_disc(PETSC_COMM_WORLD, 1, &mesh));
+    TRY(create_disc(PETSC_COMM_WORLD, disc, 1, &mesh));
     TRY(power_method(&mesh->space, false, &plain));
     TRY(power_method(&mesh->space, true, &scaled));
-    CHECK(plain <= mesh->space.norm_squared && plain > 0.5 * mesh->space.norm_squared);
+    CHECK(plain <= mesh->space.norm_squared &&
+          plain > mesh->space.norm_squared / mesh->space.dimension);
     CHECK(scaled <= 1 && scaled > 0.5);
     mesh_destroy(mesh);
     return 0;
+}
+
+static int step_bounds_hold_and_are_close(void) {
+    TRY(check_step_bounds(&DISC));
+    return check_step_bounds(&CYLINDER);
 }
 
 typedef struct {
@@ -193,10 +259,10 @@ static int check_levels(Mesh *mesh) {
     return VecDestroy(&direct);
 }
 
-static int coarse_gradient_is_galerkin(void) {
+static int check_hierarchy(const Disc *disc) {
     Mesh *mesh;
     Transfer *none;
-    TRY(create_disc(PETSC_COMM_WORLD, 2, &mesh));
+    TRY(create_disc(PETSC_COMM_WORLD, disc, 2, &mesh));
     TRY(check_levels(mesh));
     TRY(check_levels(mesh->coarser));
     TRY(mesh->space.ops->coarsen(&mesh->coarser->coarser->space, STENCIL_PAPER, &none));
@@ -205,10 +271,15 @@ static int coarse_gradient_is_galerkin(void) {
     return 0;
 }
 
-static int numbers_ignore_the_partition(void) {
+static int coarse_gradient_is_galerkin(void) {
+    TRY(check_hierarchy(&DISC));
+    return check_hierarchy(&CYLINDER);
+}
+
+static int check_numbers(const Disc *disc) {
     Mesh *shared, *whole;
-    TRY(create_disc(PETSC_COMM_WORLD, 2, &shared));
-    TRY(create_disc(PETSC_COMM_SELF, 2, &whole));
+    TRY(create_disc(PETSC_COMM_WORLD, disc, 2, &shared));
+    TRY(create_disc(PETSC_COMM_SELF, disc, 2, &whole));
     CHECK(whole->space.nodes == shared->space.total_nodes);
     CHECK(whole->space.sites == shared->space.total_sites);
     PetscInt *cell_at;
@@ -216,17 +287,21 @@ static int numbers_ignore_the_partition(void) {
     for (PetscInt c = 0; c < whole->space.sites; c++)
         cell_at[whole->cell_number[c]] = c;
     for (PetscInt c = 0; c < shared->space.sites; c++)
-        for (int k = 0; k < CELL_CORNERS; k++) {
+        for (int k = 0; k < cell_corners(shared); k++) {
             const PetscInt here = shared->cell[c].node[k];
             const PetscInt there = whole->cell[cell_at[shared->cell_number[c]]].node[k];
             CHECK(shared->node_number[here] == whole->node_number[there]);
-            CHECK(shared->point[here][0] == whole->point[there][0]);
-            CHECK(shared->point[here][1] == whole->point[there][1]);
+            CHECK(point_distance(shared->point[here], whole->point[there]) == 0);
         }
     free(cell_at);
     mesh_destroy(shared);
     mesh_destroy(whole);
     return 0;
+}
+
+static int numbers_ignore_the_partition(void) {
+    TRY(check_numbers(&DISC));
+    return check_numbers(&CYLINDER);
 }
 
 /* Solves M x = ∫φ, whose answer is 1. */
@@ -236,9 +311,9 @@ static int check_mass_system(Mesh *mesh, LinearSolver kind) {
     double error;
     TRY(mesh_system_create(mesh, kind, "test_", 1, &system));
     for (PetscInt c = 0; c < mesh->space.sites; c++)
-        for (int j = 0; j < CELL_CORNERS; j++)
-            for (int k = 0; k < CELL_CORNERS; k++)
-                system.element[c][j][k] = mesh->cell[c].volume * (1 + (j == k)) / 12;
+        for (int j = 0; j < cell_corners(mesh); j++)
+            for (int k = 0; k < cell_corners(mesh); k++)
+                *mesh_element(&system, c, j, k) = mesh->cell[c].volume * (1 + (j == k)) / 12;
     TRY(VecDuplicate(mesh->mass, &x));
     TRY(mesh_system_factor(&system, NULL));
     TRY(mesh_system_solve(&system, mesh->mass, x));
@@ -250,10 +325,10 @@ static int check_mass_system(Mesh *mesh, LinearSolver kind) {
 }
 
 static int a_rank_may_own_nothing(void) {
-    double points[][2] = {{0, 0}, {1, 0}, {0, 1}, {1, 1}};
-    PetscInt cells[][3] = {{0, 1, 2}, {1, 3, 2}};
+    Point points[] = {{0, 0}, {1, 0}, {0, 1}, {1, 1}};
+    PetscInt cells[][MOST_CORNERS] = {{0, 1, 2}, {1, 3, 2}};
     BaseFacet facets[] = {{{0, 1}, 0}, {{2, 3}, 1}};
-    const BaseMesh base = {4, 2, 2, 2, points, cells, facets};
+    const BaseMesh base = {2, 4, 2, 2, 2, points, cells, facets};
     Mesh *mesh;
     TRY(mesh_create(PETSC_COMM_WORLD, &base, 2, &mesh));
     CHECK(mesh->space.total_nodes == 25 && mesh_refined_nodes(&base, 2) == 25);
@@ -271,12 +346,9 @@ static int a_rank_may_own_nothing(void) {
 }
 
 int main(int argc, char **argv) {
-    const Case cases[] = {CASE(any_disc_is_covered_once),
-                          CASE(gradient_is_exact_for_planes),
-                          CASE(step_bounds_hold_and_are_close),
-                          CASE(coarse_gradient_is_galerkin),
-                          CASE(numbers_ignore_the_partition),
-                          CASE(a_rank_may_own_nothing),
-                          {0}};
+    const Case cases[] = {CASE(any_disc_is_covered_once),     CASE(any_cylinder_is_filled_once),
+                          CASE(gradient_is_exact_for_planes), CASE(step_bounds_hold_and_are_close),
+                          CASE(coarse_gradient_is_galerkin),  CASE(numbers_ignore_the_partition),
+                          CASE(a_rank_may_own_nothing),       {0}};
     return run_cases(argc, argv, cases);
 }

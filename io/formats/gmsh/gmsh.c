@@ -1,4 +1,4 @@
-/* The sections of a Gmsh file that describe a plane mesh. PETSc's own reader trusts the counts and
+/* The sections of a Gmsh file that describe a mesh. PETSc's own reader trusts the counts and
  * tags of a file, and cannot say which physical groups a line is in, hence this one. */
 #include "io/formats/gmsh/gmsh.h"
 
@@ -12,7 +12,7 @@
 #include <strings.h>
 #include <sys/stat.h>
 
-enum { CURVE_GROUPS = 8 }; /* the most that one curve may be in */
+enum { MOST_GROUPS = 8, DIMENSIONS = MOST_AXES + 1 }; /* groups that one entity may be in */
 
 typedef struct {
     void *items;
@@ -27,8 +27,8 @@ typedef struct {
 
 typedef struct {
     int64_t tag;
-    int groups, group[CURVE_GROUPS];
-} Curve;
+    int groups, group[MOST_GROUPS];
+} Entity;
 
 typedef struct {
     int dimension, nodes;
@@ -39,8 +39,10 @@ typedef struct {
     const char *name;
     int version; /* 2 or 4 */
     bool binary;
-    List nodes, curves, electrode_tags; /* Node, Curve, int64_t */
-    List cells, facets;                 /* as in a BaseMesh */
+    List nodes; /* Node */
+    /* By dimension, since only the last element may show that of the mesh. */
+    List entities[DIMENSIONS], electrode_tags[DIMENSIONS]; /* Entity, int64_t */
+    List cells[DIMENSIONS], facets[DIMENSIONS];            /* as in a BaseMesh */
 } Reader;
 
 /* Appends one item; NULL if there is no room. */
@@ -118,6 +120,11 @@ static int read_format(Reader *reader) {
     return 0;
 }
 
+/* Whether elements of this dimension may be electrodes. */
+static bool is_boundary(int dimension) {
+    return dimension == 1 || dimension == 2;
+}
+
 static int read_names(Reader *reader) {
     Scan *scan = &reader->scan;
     scan->binary = false;
@@ -126,29 +133,31 @@ static int read_names(Reader *reader) {
         const int dimension = scan_int(scan), tag = scan_int(scan);
         scan_line(scan, line);
         const char *name = line + strspn(line, " \t\"");
-        if (dimension == 1 && (!strncasecmp(name, "elec", 4) || !strncasecmp(name, "elek", 4))) {
+        if (is_boundary(dimension) &&
+            (!strncasecmp(name, "elec", 4) || !strncasecmp(name, "elek", 4))) {
             int64_t *slot;
-            APPEND(slot, &reader->electrode_tags);
+            APPEND(slot, &reader->electrode_tags[dimension]);
             *slot = tag;
         }
     }
-    sort_by_tag(&reader->electrode_tags, sizeof(int64_t));
+    for (int dimension = 0; dimension < DIMENSIONS; dimension++)
+        sort_by_tag(&reader->electrode_tags[dimension], sizeof(int64_t));
     return 0;
 }
 
 /* A point has a place; anything larger has a bounding box, and what bounds it. */
-static int read_entity(Reader *reader, bool is_point, Curve *entity) {
+static int read_entity(Reader *reader, bool is_point, Entity *entity) {
     Scan *scan = &reader->scan;
-    *entity = (Curve){.tag = scan_int(scan)};
+    *entity = (Entity){.tag = scan_int(scan)};
     for (int k = 0; k < (is_point ? 3 : 6); k++)
         scan_real(scan);
     for (int64_t left = read_count(reader); left > 0 && !scan->failed; left--) {
         const int group = scan_int(scan);
-        if (entity->groups < CURVE_GROUPS)
+        if (entity->groups < MOST_GROUPS)
             entity->group[entity->groups++] = group;
         else if (!is_point)
-            return BAD_INPUT("%s: a curve is in more than %d physical groups", reader->name,
-                             CURVE_GROUPS);
+            return BAD_INPUT("%s: a curve or surface is in more than %d physical groups",
+                             reader->name, MOST_GROUPS);
     }
     for (int64_t left = is_point ? 0 : read_count(reader); left > 0 && !scan->failed; left--)
         scan_int(scan);
@@ -157,16 +166,18 @@ static int read_entity(Reader *reader, bool is_point, Curve *entity) {
 
 static int read_entities(Reader *reader) {
     int64_t counts[4];
-    Curve point, *curve;
+    Entity point, *entity;
     for (int dimension = 0; dimension < 4; dimension++)
         counts[dimension] = read_count(reader);
     for (int64_t left = counts[0]; left > 0 && !reader->scan.failed; left--)
         TRY(read_entity(reader, true, &point));
-    for (int64_t left = counts[1]; left > 0 && !reader->scan.failed; left--) {
-        APPEND(curve, &reader->curves);
-        TRY(read_entity(reader, false, curve));
+    for (int dimension = 1; is_boundary(dimension); dimension++) {
+        for (int64_t left = counts[dimension]; left > 0 && !reader->scan.failed; left--) {
+            APPEND(entity, &reader->entities[dimension]);
+            TRY(read_entity(reader, false, entity));
+        }
+        sort_by_tag(&reader->entities[dimension], sizeof(Entity));
     }
-    sort_by_tag(&reader->curves, sizeof(Curve));
     return 0;
 }
 
@@ -218,25 +229,27 @@ static int read_nodes(Reader *reader) {
 }
 
 static int identify(const Reader *reader, int type, ElementKind *kind) {
-    static const ElementKind USABLE[] = {[15] = {0, 1}, [1] = {1, 2}, [8] = {1, 3},  [26] = {1, 4},
-                                         [2] = {2, 3},  [9] = {2, 6}, [21] = {2, 10}};
+    static const ElementKind USABLE[] = {
+        [15] = {0, 1}, [1] = {1, 2},   [8] = {1, 3}, [26] = {1, 4},  [2] = {2, 3},
+        [9] = {2, 6},  [21] = {2, 10}, [4] = {3, 4}, [11] = {3, 10}, [29] = {3, 20}};
     *kind = type > 0 && type < (int)PETSC_STATIC_ARRAY_LENGTH(USABLE) ? USABLE[type] : USABLE[0];
     if (kind->nodes > 0 || reader->scan.failed)
         return 0;
     if (type == 3 || type == 10 || type == 16)
-        return BAD_INPUT("%s: holds quadrilaterals, and only triangles are supported; mesh it "
-                         "again without Recombine",
+        return BAD_INPUT("%s: holds quadrilaterals, and only triangles and tetrahedra are "
+                         "supported; mesh it again without Recombine",
                          reader->name);
-    if ((type >= 4 && type <= 7) || (type >= 11 && type <= 19))
-        return BAD_INPUT("%s: is a 3D mesh, and only plane meshes of triangles are supported",
+    if ((type >= 5 && type <= 7) || (type >= 12 && type <= 19))
+        return BAD_INPUT("%s: holds hexahedra, prisms or pyramids, and only tetrahedra are "
+                         "supported; mesh it again without Recombine",
                          reader->name);
     return BAD_INPUT("%s: Gmsh element type %d is not supported; mesh it again with -order 1",
                      reader->name, type);
 }
 
 /* Reads the nodes of an element that is in the physical groups of `owner`. */
-static int read_element(Reader *reader, ElementKind kind, const Curve *owner) {
-    PetscInt corner[CELL_CORNERS] = {0};
+static int read_element(Reader *reader, ElementKind kind, const Entity *owner) {
+    PetscInt corner[MOST_CORNERS] = {0};
     for (int k = 0; k < kind.nodes; k++) {
         const int64_t tag = read_tag(reader);
         const Node *node = find_tag(&reader->nodes, sizeof(Node), tag);
@@ -248,15 +261,15 @@ static int read_element(Reader *reader, ElementKind kind, const Curve *owner) {
         if (k <= kind.dimension)
             corner[k] = (PetscInt)(node - (const Node *)reader->nodes.items);
     }
-    if (kind.dimension == MESH_DIMENSION) {
-        PetscInt(*cell)[CELL_CORNERS];
-        APPEND(cell, &reader->cells);
+    if (kind.dimension >= 2) {
+        PetscInt(*cell)[MOST_CORNERS];
+        APPEND(cell, &reader->cells[kind.dimension]);
         memcpy(cell, corner, sizeof corner);
     }
-    for (int g = 0; kind.dimension == 1 && owner != NULL && g < owner->groups; g++) {
+    for (int g = 0; is_boundary(kind.dimension) && owner != NULL && g < owner->groups; g++) {
         BaseFacet *facet;
-        APPEND(facet, &reader->facets);
-        *facet = (BaseFacet){{corner[0], corner[1]}, owner->group[g]};
+        APPEND(facet, &reader->facets[kind.dimension]);
+        *facet = (BaseFacet){{corner[0], corner[1], corner[2]}, owner->group[g]};
     }
     return 0;
 }
@@ -264,7 +277,7 @@ static int read_element(Reader *reader, ElementKind kind, const Curve *owner) {
 /* The first of an element's tags is its physical group. */
 static int read_tagged_element(Reader *reader, int type, int tags) {
     ElementKind kind;
-    Curve owner = {.groups = tags > 0};
+    Entity owner = {.groups = tags > 0};
     TRY(identify(reader, type, &kind));
     for (int k = 0; k < tags && !reader->scan.failed; k++)
         owner.group[k > 0] = scan_int(&reader->scan);
@@ -297,8 +310,9 @@ static int read_elements_4(Reader *reader) {
     for (int64_t blocks = read_block_count(reader); blocks > 0 && !scan->failed; blocks--) {
         ElementKind kind;
         scan_int(scan);
-        const Curve *owner = find_tag(&reader->curves, sizeof(Curve), scan_int(scan));
+        const int tag = scan_int(scan);
         TRY(identify(reader, scan_int(scan), &kind));
+        const Entity *owner = find_tag(&reader->entities[kind.dimension], sizeof(Entity), tag);
         for (int64_t left = read_count(reader); left > 0 && !scan->failed; left--) {
             scan_long(scan);
             TRY(read_element(reader, kind, owner));
@@ -351,22 +365,22 @@ static int copy_points(const Reader *reader, BaseMesh *base) {
         if (!isfinite(place[0]) || !isfinite(place[1]) || !isfinite(place[2]))
             return BAD_INPUT("%s: node %lld is not at a finite place", reader->name,
                              (long long)nodes[i].tag);
-        memcpy(base->point[i], place, sizeof *base->point);
+        memcpy(base->point[i], place, base->dimension * sizeof *place);
         extent = fmax(extent, hypot(place[0] - first[0], place[1] - first[1]));
         thickness = fmax(thickness, fabs(place[2] - first[2]));
     }
-    if (thickness > 1e-6 * extent)
-        return BAD_INPUT("%s: does not lie in a plane of constant z, and only plane meshes are "
-                         "supported",
+    if (base->dimension == 2 && thickness > 1e-6 * extent)
+        return BAD_INPUT("%s: has no tetrahedra, and does not lie in a plane of constant z; for a "
+                         "solid, make it a Physical Volume and mesh it with gmsh -3",
                          reader->name);
     return 0;
 }
 
 static void keep_electrode_facets(const Reader *reader, BaseMesh *base) {
-    const List *named = &reader->electrode_tags;
-    for (int64_t f = 0; f < reader->facets.count; f++) {
+    const List *named = &reader->electrode_tags[base->dimension - 1];
+    for (int64_t f = 0; f < reader->facets[base->dimension - 1].count; f++) {
         BaseFacet facet = base->facet[f];
-        /* A minus sign only turns the curve round. */
+        /* A minus sign only turns the curve or surface round. */
         facet.electrode = facet.electrode == INT32_MIN ? 0 : abs(facet.electrode);
         if (named->count > 0 ? find_tag(named, sizeof(int64_t), facet.electrode) != NULL
                              : facet.electrode != 0)
@@ -377,15 +391,22 @@ static void keep_electrode_facets(const Reader *reader, BaseMesh *base) {
 int gmsh_parse(const char *name, const char *bytes, size_t size, BaseMesh *base) {
     Reader reader = {.scan = {.at = bytes, .end = bytes + size}, .name = name};
     int status = read_sections(&reader);
-    *base = (BaseMesh){.cells = (PetscInt)reader.cells.count,
-                       .cell = reader.cells.items,
-                       .facet = reader.facets.items};
+    const int dimension = reader.cells[3].count > 0 ? 3 : 2;
+    *base = (BaseMesh){.dimension = dimension,
+                       .cells = (PetscInt)reader.cells[dimension].count,
+                       .cell = reader.cells[dimension].items,
+                       .facet = reader.facets[dimension - 1].items};
     keep_electrode_facets(&reader, base);
     if (status == 0)
         status = copy_points(&reader, base);
+    reader.cells[dimension].items = reader.facets[dimension - 1].items = NULL;
     free(reader.nodes.items);
-    free(reader.curves.items);
-    free(reader.electrode_tags.items);
+    for (int d = 0; d < DIMENSIONS; d++) {
+        free(reader.entities[d].items);
+        free(reader.electrode_tags[d].items);
+        free(reader.cells[d].items);
+        free(reader.facets[d].items);
+    }
     return status != 0 ? status : base_mesh_tidy(base, name);
 }
 

@@ -41,7 +41,8 @@ static double prior_value(Fit *fit, const double *at) {
     if (fit->known != NULL)
         return 0;
     for (int e = 0; e < fit->electrodes; e++)
-        log_ratios[e] = at[0] + at[1 + e] - log(USUAL_RATIO * fit->term->model.area[e]);
+        log_ratios[e] =
+            at[0] + at[1 + e] - log(USUAL_RATIO * electrode_width(&fit->term->model, e));
     whiten_ratios(fit, log_ratios, rows);
     return 0.5 * dense_dot(rows, rows, fit->electrodes);
 }
@@ -69,7 +70,7 @@ static int guess(Fit *fit, bool *found) {
     const double *known = fit->known;
     double value, along = 0, length = 0;
     for (int e = 0; e < fit->electrodes; e++)
-        fit->at[1 + e] = log(USUAL_RATIO * fit->term->model.area[e]);
+        fit->at[1 + e] = log(USUAL_RATIO * electrode_width(&fit->term->model, e));
     fit->known = NULL;
     TRY(evaluate(fit, fit->at, &value));
     fit->known = known;

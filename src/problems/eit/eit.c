@@ -19,10 +19,10 @@ static const double CONTRAST = 100;
 static const OptionSpec OPTIONS[] = {
     DISC_OPTIONS,
     {"mesh", TAKES_INPUT, "FILE.msh", NULL,
-     "in place of a disc, a Gmsh mesh whose physical curves are the electrodes"},
+     "in place of a disc, a Gmsh mesh whose physical curves or surfaces are the electrodes"},
     {"mesh-scale", TAKES_POSITIVE, "S", NULL, "multiply its coordinates by S"},
     {"refine", TAKES_INDEX, "N", NULL,
-     "split every triangle in four, N times; by default until there are 4000 nodes"},
+     "halve every edge of the mesh, N times; by default until there are 4000 nodes"},
     {"reference", TAKES_INPUT, "FILE", NULL,
      "the same measurements of the uniform body, to correct the model with"},
     {"contact-impedance", TAKES_POSITIVE, "Z", NULL,

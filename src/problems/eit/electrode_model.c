@@ -44,7 +44,7 @@ void electrode_model_destroy(ElectrodeModel *model) {
 
 /* ∫φ / z over a facet, for each of its corners. */
 static double facet_load(const ElectrodeModel *model, const Facet *facet) {
-    return facet->area / (FACET_CORNERS * model->contact[facet->electrode]);
+    return facet->area / (facet_corners(model->mesh) * model->contact[facet->electrode]);
 }
 
 static double *corner_row(const Mesh *mesh, const Facet *facet, int k, const NodeRows *rows) {
@@ -57,7 +57,7 @@ int electrode_model_set_contact(ElectrodeModel *model, const double *contact) {
     memmove(model->contact, contact, model->protocol->electrodes * sizeof *contact);
     dense_zero(dense_view(loads->values, loads->width, mesh->local_nodes));
     for (const Facet *facet = mesh->facet; facet < mesh->facet + mesh->facets; facet++)
-        for (int k = 0; k < FACET_CORNERS && facet->electrode < loads->width; k++)
+        for (int k = 0; k < facet_corners(mesh) && facet->electrode < loads->width; k++)
             corner_row(mesh, facet, k, loads)[facet->electrode] += facet_load(model, facet);
     TRY(mesh_sum_ghosts(mesh, loads));
     return mesh_system_set_sources(&model->system, loads);
@@ -68,18 +68,18 @@ static void fill_elements(ElectrodeModel *model, const double *x) {
     for (PetscInt c = 0; c < mesh->space.sites; c++) {
         const Cell *cell = &mesh->cell[c];
         double sum = 0;
-        for (int k = 0; k < CELL_CORNERS; k++)
+        for (int k = 0; k < cell_corners(mesh); k++)
             sum += x[cell->node[k]];
-        const double scale = sum / (CELL_CORNERS * cell->volume);
-        for (int j = 0; j < CELL_CORNERS; j++)
-            for (int k = 0; k < CELL_CORNERS; k++)
-                model->system.element[c][j][k] = scale * cell_slope_product(cell, j, k);
+        const double scale = sum / (cell_corners(mesh) * cell->volume);
+        for (int j = 0; j < cell_corners(mesh); j++)
+            for (int k = 0; k < cell_corners(mesh); k++)
+                *mesh_element(&model->system, c, j, k) = scale * cell_slope_product(cell, j, k);
     }
     for (const Facet *facet = mesh->facet; facet < mesh->facet + mesh->facets; facet++)
-        for (int j = 0; j < FACET_CORNERS; j++)
-            for (int k = 0; k < FACET_CORNERS; k++)
-                model->system.element[facet->cell][facet->corner[j]][facet->corner[k]] +=
-                    facet_load(model, facet) * (1 + (j == k)) / (FACET_CORNERS + 1);
+        for (int j = 0; j < facet_corners(mesh); j++)
+            for (int k = 0; k < facet_corners(mesh); k++)
+                *mesh_element(&model->system, facet->cell, facet->corner[j], facet->corner[k]) +=
+                    facet_load(model, facet) * (1 + (j == k)) / (facet_corners(mesh) + 1);
 }
 
 static int measure_currents(ElectrodeModel *model) {
@@ -87,7 +87,7 @@ static int measure_currents(ElectrodeModel *model) {
     const Dense currents = model->currents;
     dense_zero(currents);
     for (const Facet *facet = mesh->facet; facet < mesh->facet + mesh->facets; facet++)
-        for (int k = 0; k < FACET_CORNERS; k++) {
+        for (int k = 0; k < facet_corners(mesh); k++) {
             const double *u = corner_row(mesh, facet, k, &model->fields);
             for (int a = 0; a < currents.columns; a++)
                 *dense_at(currents, facet->electrode, a) +=

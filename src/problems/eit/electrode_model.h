@@ -27,6 +27,11 @@ typedef struct {
     Dense work[2]; /* fields × fields */
 } ElectrodeModel;
 
+/* In 3D, the side of a square of its area. */
+static inline double electrode_width(const ElectrodeModel *model, int electrode) {
+    return pow(model->area[electrode], 1.0 / (model->mesh->space.dimension - 1));
+}
+
 /* The mesh and the protocol must outlive the model. Set the contacts before solving. */
 int electrode_model_create(Mesh *mesh, const Protocol *protocol, LinearSolver kind,
                            ElectrodeModel *model);

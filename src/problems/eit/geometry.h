@@ -14,20 +14,29 @@
         {"electrode-width", TAKES_POSITIVE, "L", NULL, "along the rim, in the radius's unit"},     \
         {"first-angle", TAKES_REAL, "DEG", NULL,                                                   \
          "of the first electrode's centre, counter-clockwise from +x; by default 0"},              \
+        {"direction", TAKES_CHOICE, "counterclockwise|clockwise", NULL,                            \
+         "in which the electrodes are numbered; by default counterclockwise"},                     \
+        {"height", TAKES_POSITIVE, "L", NULL, "make the disc a cylinder from z = 0 to L"},         \
+        {"rings", TAKES_LIST, "Z,Z...", NULL,                                                      \
+         "the heights of rings that the electrodes fill one after another"},                       \
+        {"zigzag", TAKES_LIST, "Z,Z...", NULL,                                                     \
+         "or heights that they take in turn, as they go round once"},                              \
     {                                                                                              \
-        "direction", TAKES_CHOICE, "counterclockwise|clockwise", NULL,                             \
-            "in which the electrodes are numbered; by default counterclockwise"                    \
+        "electrode-height", TAKES_POSITIVE, "L", NULL,                                             \
+            "by default their width; with no rings or zigzag, the cylinder's"                      \
     }
 
 /* Amends `disc` by --tank, and then by the other options. */
 int disc_from_options(const Options *options, Disc *disc);
+/* Gives a cylinder its defaults and checks it, once the electrodes have their number and width. */
+int disc_complete(Disc *disc);
 /* As the root attributes that eit_geometry_read takes. */
 int disc_write(Store *store, const Disc *disc, int refinements);
 
 /* The base mesh, on rank 0 alone, and what every rank knows of it. */
 typedef struct {
     BaseMesh base;
-    int refinements;
+    int dimension, refinements;
     double base_nodes, nodes; /* before and after them */
 } EitGeometry;
 

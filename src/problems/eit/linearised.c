@@ -3,7 +3,7 @@
  * steps that depends little on the mesh or on how ill-posed the data are.
  *
  * The constants below are pure numbers: conductivities are measured in backgrounds, and lengths in
- * the square root of the domain's area. They set the speed, not the answer. */
+ * the domain's width. They set the speed, not the answer. */
 #include "decomp/field.h"
 #include "problems/eit/metric.h"
 
@@ -55,9 +55,9 @@ void eit_linearised_destroy(Term *term) {
 static int choose_diagonals(Term *term) {
     const Mesh *mesh = term->model.mesh;
     const Linearised *model = term->linearised;
-    const double length = sqrt(mesh->volume);
-    const double level =
-        model->damping_weight / term->background * length / (double)mesh->space.total_nodes;
+    const double length = mesh_width(mesh);
+    const double level = model->damping_weight / term->background * term->linearisation.extent /
+                         (double)mesh->space.total_nodes;
     const Vec fields[] = {model->point, mesh->mass, term->data.bound_steps, model->damping};
     double *arrays[4];
     TRY(borrow_arrays(4, fields, arrays));

@@ -44,9 +44,10 @@ static int factor_sparse(EitMetric *metric, Vec diagonal) {
     const double *scale;
     TRY(VecGetArrayRead(mesh->space.site_scale, &scale));
     for (PetscInt c = 0; c < mesh->space.sites; c++)
-        for (int j = 0; j < CELL_CORNERS; j++)
-            for (int k = 0; k < CELL_CORNERS; k++)
-                system->element[c][j][k] = scale[c] * cell_slope_product(&mesh->cell[c], j, k);
+        for (int j = 0; j < cell_corners(mesh); j++)
+            for (int k = 0; k < cell_corners(mesh); k++)
+                *mesh_element(system, c, j, k) =
+                    scale[c] * cell_slope_product(&mesh->cell[c], j, k);
     TRY(VecRestoreArrayRead(mesh->space.site_scale, &scale));
     return mesh_system_factor(system, diagonal);
 }

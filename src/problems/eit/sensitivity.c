@@ -20,27 +20,33 @@ static void mix_fields(ElectrodeModel *model, Dense combinations) {
 }
 
 /* Component d of |cell| ∇ of field a. */
-INLINE double field_slope(const Cell *cell, const NodeRows *rows, int a, int d) {
+INLINE double field_slope(int dimension, const Cell *cell, const NodeRows *rows, int a, int d) {
     double sum = 0;
-    for (int k = 0; k < CELL_CORNERS; k++)
+    for (int k = 0; k <= dimension; k++)
         sum += cell->slope[k][d] * rows->values[(size_t)cell->node[k] * rows->width + a];
     return sum;
 }
 
 /* sums_i += Σ_a ∫φ_i ∇left_a·∇right_a. */
-VECTORISED static void integrate_products(const Mesh *mesh, const NodeRows *left,
-                                          const NodeRows *right, double *sums) {
+INLINE void integrate_in(int dimension, const Mesh *mesh, const NodeRows *left,
+                         const NodeRows *right, double *sums) {
     for (PetscInt c = 0; c < mesh->space.sites; c++) {
         const Cell *cell = &mesh->cell[c];
         double product = 0;
 #pragma omp simd reduction(+ : product)
         for (int a = 0; a < left->width; a++)
-            for (int d = 0; d < MESH_DIMENSION; d++)
-                product += field_slope(cell, left, a, d) * field_slope(cell, right, a, d);
-        product /= CELL_CORNERS * cell->volume;
-        for (int k = 0; k < CELL_CORNERS; k++)
+            for (int d = 0; d < dimension; d++)
+                product += field_slope(dimension, cell, left, a, d) *
+                           field_slope(dimension, cell, right, a, d);
+        product /= (dimension + 1) * cell->volume;
+        for (int k = 0; k <= dimension; k++)
             sums[cell->node[k]] += product;
     }
+}
+
+VECTORISED static void integrate_products(const Mesh *mesh, const NodeRows *left,
+                                          const NodeRows *right, double *sums) {
+    FOR_DIMENSION(mesh, integrate_in, mesh, left, right, sums);
 }
 
 int response_gradient(ElectrodeModel *model, const double *weights, Vec gradient) {
@@ -58,25 +64,30 @@ int response_gradient(ElectrodeModel *model, const double *weights, Vec gradient
     return mesh_assemble(model->mesh, gradient);
 }
 
-VECTORISED static void integrate_pairs(const ElectrodeModel *model, int first, int count,
-                                       NodeRows *rows) {
+INLINE void integrate_pairs_in(int dimension, const ElectrodeModel *model, int first, int count,
+                               NodeRows *rows) {
     int(*pair)[2] = model->protocol->pair + first;
-    double slope[MESH_DIMENSION][MOST_ELECTRODES] = {{0}}, product[MOST_ELECTRODES];
+    double slope[MOST_AXES][MOST_ELECTRODES] = {{0}}, product[MOST_ELECTRODES];
     for (PetscInt c = 0; c < model->mesh->space.sites; c++) {
         const Cell *cell = &model->mesh->cell[c];
-        const double scale = drive_sign(model) / (CELL_CORNERS * cell->volume);
-        for (int d = 0; d < MESH_DIMENSION; d++)
+        const double scale = drive_sign(model) / ((dimension + 1) * cell->volume);
+        for (int d = 0; d < dimension; d++)
             for (int a = pair[0][0]; a < model->mixing.columns; a++)
-                slope[d][a] = field_slope(cell, &model->mixed, a, d);
+                slope[d][a] = field_slope(dimension, cell, &model->mixed, a, d);
         for (int j = 0; j < count; j++) {
             product[j] = 0;
-            for (int d = 0; d < MESH_DIMENSION; d++)
+            for (int d = 0; d < dimension; d++)
                 product[j] += slope[d][pair[j][0]] * slope[d][pair[j][1]];
         }
-        for (int k = 0; k < CELL_CORNERS; k++)
+        for (int k = 0; k <= dimension; k++)
             for (int j = 0; j < count; j++)
                 rows->values[(size_t)cell->node[k] * rows->width + j] += scale * product[j];
     }
+}
+
+VECTORISED static void integrate_pairs(const ElectrodeModel *model, int first, int count,
+                                       NodeRows *rows) {
+    FOR_DIMENSION(model->mesh, integrate_pairs_in, model, first, count, rows);
 }
 
 int response_jacobian(ElectrodeModel *model, int first, NodeRows *rows) {
@@ -96,12 +107,13 @@ static double contact_drop(const ElectrodeModel *model, const Facet *facet, int 
 }
 
 static double mean_drop_product(const ElectrodeModel *model, const Facet *facet, const int *pair) {
+    const int corners = facet_corners(model->mesh);
     double sum = 0;
-    for (int j = 0; j < FACET_CORNERS; j++)
-        for (int k = 0; k < FACET_CORNERS; k++)
+    for (int j = 0; j < corners; j++)
+        for (int k = 0; k < corners; k++)
             sum += (1 + (j == k)) * contact_drop(model, facet, j, pair[0]) *
                    contact_drop(model, facet, k, pair[1]);
-    return sum / (FACET_CORNERS * (FACET_CORNERS + 1));
+    return sum / (corners * (corners + 1));
 }
 
 int response_contact_slopes(ElectrodeModel *model, Dense slopes) {

@@ -1,5 +1,5 @@
-/* A disc of conductivity 1 with a few inclusions. The data come from a finer mesh that is no
- * refinement of the one that a solve will use. */
+/* A disc or cylinder of conductivity 1 with a few inclusions. The data come from a finer mesh that
+ * is no refinement of the one that a solve will use. */
 #include "problems/eit/simulate.h"
 
 #include "base/random.h"
@@ -27,11 +27,12 @@ const OptionSpec eit_simulate_options[] = {
     {"noise", TAKES_POSITIVE, "R", "1e-4", "its deviation, over the data's root mean square"},
     {0}};
 
-/* A superellipse, in radii of the disc. */
+/* A superellipse, in radii of the disc. In a cylinder it is as tall as it is long. */
 typedef struct {
     double centre[2], half_axis[2], angle;
     double power; /* 2 for an ellipse; more for a box */
     double conductivity;
+    double level; /* of its centre in a cylinder, from 0 at the lowest ring to 1 at the highest */
 } Shape;
 
 typedef struct {
@@ -40,9 +41,9 @@ typedef struct {
 } Phantom;
 
 static const Phantom STANDARD = {3,
-                                 {{{-0.4, 0.3}, {0.25, 0.25}, 0, 2, 0.3},
-                                  {{0.45, 0.2}, {0.3, 0.15}, 1.1, 8, 2.5},
-                                  {{-0.05, -0.5}, {0.3, 0.15}, 0.2, 2, 0.5}}};
+                                 {{{-0.4, 0.3}, {0.25, 0.25}, 0, 2, 0.3, 0},
+                                  {{0.45, 0.2}, {0.3, 0.15}, 1.1, 8, 2.5, 1},
+                                  {{-0.05, -0.5}, {0.3, 0.15}, 0.2, 2, 0.5, 0.5}}};
 
 typedef struct {
     Disc disc;
@@ -61,10 +62,10 @@ static double reach(const Shape *shape) {
 }
 
 static Shape random_shape(uint64_t seed, uint64_t attempt) {
-    double u[7];
-    for (uint64_t k = 0; k < 7; k++)
+    double u[8];
+    for (uint64_t k = 0; k < 8; k++)
         u[k] = random_uniform(seed, SHAPE_STREAM + k, attempt);
-    Shape shape = {.half_axis = {0.15 + 0.25 * u[0]}, .angle = M_PI * u[1]};
+    Shape shape = {.half_axis = {0.15 + 0.25 * u[0]}, .angle = M_PI * u[1], .level = u[7]};
     shape.half_axis[1] = shape.half_axis[0] * (0.5 + 0.5 * u[2]);
     shape.power = u[3] < 0.5 ? 2 : 8;
     shape.conductivity = u[4] < 0.5 ? 0.01 : 20; /* plastic or metal */
@@ -89,12 +90,24 @@ static Phantom random_phantom(uint64_t seed) {
     return phantom;
 }
 
-static double conductivity_at(const Phantom *phantom, double x, double y) {
+static double centre_height(const Extrusion *extrusion, const Shape *shape) {
+    double lowest = extrusion->ring[0], highest = lowest;
+    for (int k = 1; k < extrusion->rings; k++) {
+        lowest = fmin(lowest, extrusion->ring[k]);
+        highest = fmax(highest, extrusion->ring[k]);
+    }
+    return lowest + shape->level * (highest - lowest);
+}
+
+static double conductivity_at(const Phantom *phantom, const Disc *disc, const Point point) {
+    const double x = point[0] / disc->radius, y = point[1] / disc->radius;
     for (const Shape *shape = phantom->shape; shape < phantom->shape + phantom->count; shape++) {
         const double right = x - shape->centre[0], up = y - shape->centre[1];
         const double along = (right * cos(shape->angle) + up * sin(shape->angle));
         const double across = (up * cos(shape->angle) - right * sin(shape->angle));
-        if (pow(fabs(along) / shape->half_axis[0], shape->power) +
+        const double above = (point[2] - centre_height(&disc->extrusion, shape)) / disc->radius;
+        if (pow(fabs(above) / shape->half_axis[0], shape->power) +
+                pow(fabs(along) / shape->half_axis[0], shape->power) +
                 pow(fabs(across) / shape->half_axis[1], shape->power) <
             1)
             return shape->conductivity;
@@ -120,9 +133,8 @@ static int mesh_phantom(MPI_Comm comm, double fineness, Simulation *simulation) 
     TRY(eit_term_create(simulation->mesh, &simulation->protocol, LINEAR_AUTO, term));
     TRY(VecGetArray(term->clamped, &values));
     for (PetscInt i = 0; i < simulation->mesh->space.nodes; i++)
-        values[i] = conductivity_at(&simulation->phantom,
-                                    simulation->mesh->point[i][0] / simulation->disc.radius,
-                                    simulation->mesh->point[i][1] / simulation->disc.radius);
+        values[i] =
+            conductivity_at(&simulation->phantom, &simulation->disc, simulation->mesh->point[i]);
     TRY(VecRestoreArray(term->clamped, &values));
     return electrode_model_set_contact(&term->model, simulation->data.contact);
 }
@@ -153,8 +165,10 @@ static int read_settings(const Options *options, Simulation *simulation) {
     TRY(disc_from_options(options, disc));
     if (disc->width == 0)
         disc->width = M_PI * disc->radius / disc->electrodes;
+    TRY(disc_complete(disc));
     int64_t size[3];
-    double nodes = 0.5; /* half of them is the nearest that steps of four can come */
+    /* The nearest that steps of four, or in 3D of eight, can come. */
+    double nodes = disc->extrusion.height > 0 ? 1 / sqrt(8) : 0.5;
     for (int axis = option_size(options, "size", size); axis-- > 0;)
         nodes *= (double)size[axis];
     TRY(base_mesh_disc(disc, 1, &simulation->base));

@@ -92,8 +92,9 @@ static const PaperPreset PAPER = {.tau_factor = 0.675,
                                   .coarse_model = PDMCC_MODEL_LINEARISED};
 
 void eit_term_pose(Term *term, PdmccProblem *problem) {
+    const Mesh *mesh = term->model.mesh;
     term->linearisation =
-        (Linearisation){eit_linearise, eit_model_value, sqrt(term->model.mesh->volume)};
+        (Linearisation){eit_linearise, eit_model_value, mesh->volume / mesh_width(mesh)};
     term->data = (DataTerm){.gradient_cost = 50,
                             .exact_step = eit_exact_step,
                             .linearisation = &term->linearisation,

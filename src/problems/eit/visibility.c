@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-/* Radii, over that of a disc with the body's area. */
+/* Radii, over that of a disc or ball as large as the body. */
 static const double SMALLEST_OBJECT = 0.1, USUAL_OBJECT = 0.2;
 
 typedef struct {
@@ -73,12 +73,15 @@ static int survey(const Term *fine, Visibility *visibility) {
     return 0;
 }
 
-/* Noise pulls on a disc of radius r with the force density · πr², and the total variation holds it
- * back with α · 2πr. */
+/* Noise pulls on a disc or ball of radius r with the force density · volume, and the total
+ * variation holds it back with α · surface. Volume over surface is r over the dimension. */
 int eit_choose_alpha(const Term *term, double *alpha, char *reason, size_t capacity) {
     Visibility visibility = {0};
     const int status = survey(term, &visibility);
-    *alpha = 0.5 * visibility.typical * SMALLEST_OBJECT * sqrt(term->model.mesh->volume / M_PI);
+    const int dimension = term->model.mesh->space.dimension;
+    const double unit_ball = (dimension == 2 ? 1 : 4.0 / 3) * M_PI;
+    const double radius = mesh_width(term->model.mesh) / pow(unit_ball, 1.0 / dimension);
+    *alpha = visibility.typical * SMALLEST_OBJECT * radius / dimension;
     snprintf(reason, capacity, "so that noise makes no object under %.0f %% of the body's width",
              100 * SMALLEST_OBJECT);
     release(&visibility);
@@ -90,10 +93,11 @@ int eit_choose_alpha(const Term *term, double *alpha, char *reason, size_t capac
 static int whiten(const Term *term, Visibility *visibility, Dense covariance, Misfit *misfit) {
     const Mesh *mesh = term->model.mesh;
     const Dense jacobian = visibility->jacobian;
+    const double object = pow(USUAL_OBJECT, mesh->space.dimension) * mesh->volume;
     for (int64_t i = 0; i < jacobian.rows; i++) {
         const double depth = fmin(1, visibility->typical / visibility->density[i]);
-        const double deviation = term->background * USUAL_OBJECT * pow(depth, 3) *
-                                 sqrt(mesh->volume / visibility->mass[i]);
+        const double deviation =
+            term->background * pow(depth, 3) * sqrt(object / visibility->mass[i]);
         for (int r = 0; r < jacobian.columns; r++)
             *dense_at(jacobian, i, r) *= deviation;
     }
