@@ -6,6 +6,7 @@
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -56,6 +57,23 @@ static bool fill_plans(const PlannedLine *line, unsigned effort, fftw_plan plans
     return plans[0] != NULL && plans[1] != NULL;
 }
 
+/* FFTW's own broadcast aborts the job if a rank has another kind of processor. Such a rank fails to
+ * import the wisdom here, and plans from a guess. */
+static int share_wisdom(MPI_Comm comm, int rank) {
+    char *wisdom = rank == 0 ? fftw_export_wisdom_to_string() : NULL;
+    int bytes = wisdom != NULL ? (int)strlen(wisdom) + 1 : 0;
+    int status = MPI_Bcast(&bytes, 1, MPI_INT, 0, comm);
+    if (rank != 0)
+        wisdom = allocate(bytes, 1);
+    if (status == 0 && bytes > 0 && agree(comm, wisdom == NULL) == 0) {
+        status = MPI_Bcast(wisdom, bytes, MPI_CHAR, 0, comm);
+        if (rank != 0)
+            (void)fftw_import_wisdom_from_string(wisdom);
+    }
+    free(wisdom);
+    return status;
+}
+
 int plan_line(MPI_Comm comm, const PlannedLine *line, bool heavy, fftw_plan plans[2]) {
     const unsigned known = FFTW_MEASURE | FFTW_WISDOM_ONLY;
     int rank, is_timed = 0;
@@ -71,7 +89,7 @@ int plan_line(MPI_Comm comm, const PlannedLine *line, bool heavy, fftw_plan plan
     }
     TRY(MPI_Bcast(&is_timed, 1, MPI_INT, 0, comm));
     if (is_timed)
-        fftw_mpi_broadcast_wisdom(comm);
+        TRY(share_wisdom(comm, rank));
     const bool planned =
         (is_timed && fill_plans(line, known, plans)) || fill_plans(line, FFTW_ESTIMATE, plans);
     return agree(comm, planned ? 0 : FAILURE("FFTW has no plan for length %d", line->length));
