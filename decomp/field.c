@@ -36,6 +36,44 @@ int clamp_field(Vec x, double lower, double upper, Vec out) {
     return VecRestoreArray(out, &clamped);
 }
 
+/* PETSc has reduced over the ranks of the Vec, which may be this one alone. */
+static int finish_reduction(Vec x, MPI_Op operation, double *value) {
+    int ranks;
+    TRY(MPI_Comm_size(PetscObjectComm((PetscObject)x), &ranks));
+    return ranks > 1 ? 0
+                     : MPI_Allreduce(MPI_IN_PLACE, value, 1, MPI_DOUBLE, operation, field_comm(x));
+}
+
+int field_dot(Vec a, Vec b, double *dot) {
+    TRY(VecDot(a, b, dot));
+    return finish_reduction(a, MPI_SUM, dot);
+}
+
+int field_norm(Vec x, NormType type, double *norm) {
+    if (type == NORM_2) {
+        TRY(field_dot(x, x, norm));
+        *norm = sqrt(*norm);
+        return 0;
+    }
+    TRY(VecNorm(x, type, norm));
+    return finish_reduction(x, type == NORM_1 ? MPI_SUM : MPI_MAX, norm);
+}
+
+int field_sum(Vec x, double *sum) {
+    TRY(VecSum(x, sum));
+    return finish_reduction(x, MPI_SUM, sum);
+}
+
+int field_mean(Vec x, double *mean) {
+    PetscInt size;
+    TRY(VecGetSize(x, &size));
+    double count = (double)size;
+    TRY(finish_reduction(x, MPI_SUM, &count));
+    TRY(field_sum(x, mean));
+    *mean /= count;
+    return 0;
+}
+
 VECTORISED static double squared_separation(int64_t count, const double *a, const double *b) {
     double sum = 0;
 #pragma omp simd reduction(+ : sum)
@@ -53,7 +91,7 @@ int field_separation(Vec a, Vec b, double *distance) {
     double sum = squared_separation(count, first, second);
     TRY(VecRestoreArrayRead(a, &first));
     TRY(VecRestoreArrayRead(b, &second));
-    TRY(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPI_DOUBLE, MPI_SUM, PetscObjectComm((PetscObject)a)));
+    TRY(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPI_DOUBLE, MPI_SUM, field_comm(a)));
     *distance = sqrt(sum);
     return 0;
 }

@@ -35,6 +35,11 @@ INLINE int site_values(const Space *space) {
 
 /* out = x moved into [lower, upper]; they may be the same field. */
 int clamp_field(Vec x, double lower, double upper, Vec out);
+/* PETSc's reductions, over all the ranks of a field however large it is. */
+int field_dot(Vec a, Vec b, double *dot);
+int field_norm(Vec x, NormType type, double *norm);
+int field_sum(Vec x, double *sum);
+int field_mean(Vec x, double *mean);
 /* ‖a − b‖. */
 int field_separation(Vec a, Vec b, double *distance);
 

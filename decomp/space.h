@@ -70,8 +70,12 @@ static inline double transfer_volume(const Transfer *transfer) {
          : ((space)->components == 1 ? kernel(3, 1, __VA_ARGS__) : kernel(3, 2, __VA_ARGS__)))
 
 PetscInt space_local_size(const Space *space, FieldKind kind);
-/* A new zero field. */
+/* A new zero field. If a grid has more values than PETSc can index, each rank's part is a
+ * sequential Vec. So sum over fields with decomp/field.h, never with VecDot, VecNorm or the like.
+ */
 int space_create_field(const Space *space, FieldKind kind, Vec *field);
+/* The ranks that share a field, or any other Vec. */
+MPI_Comm field_comm(Vec field);
 
 /* A list of these ends with a NULL field. */
 typedef struct {

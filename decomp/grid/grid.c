@@ -1,11 +1,15 @@
 /* Making grids, from a specification or from a user's DMDA. */
 #include "base/random.h"
+#include "decomp/grid/padded.h"
 #include "decomp/grid/partition.h"
 #include "decomp/grid/rows.h"
 
 #include <math.h>
 #include <petscdmda.h>
 #include <stdlib.h>
+
+enum { LONGEST_AXIS = 1 << 30 }; /* FFTW takes lengths as int */
+static const double MOST_NODES = 0x1p48;
 
 static void destroy_space(Space *space) {
     grid_destroy(grid_of(space));
@@ -55,19 +59,38 @@ int grid_create_on(MPI_Comm comm, const GridSpec *spec, Partition *partition,
 }
 
 int grid_check_size(const GridSpec *spec) {
-    const double values = (double)spec->size[AXIS_Z] * spec->size[AXIS_Y] * spec->size[AXIS_X] *
-                          spec->components * spec->dimension;
-    if (values < 1)
-        return BAD_INPUT("the image is empty");
+    for (int axis = 0; axis < AXES; axis++) {
+        if (spec->size[axis] < 1)
+            return BAD_INPUT("the image is empty");
+        if (spec->size[axis] > LONGEST_AXIS)
+            return BAD_INPUT("an axis of the image is longer than %d", LONGEST_AXIS);
+    }
+    if ((double)spec->size[AXIS_Z] * spec->size[AXIS_Y] * spec->size[AXIS_X] > MOST_NODES)
+        return BAD_INPUT("the image has more than %.3g pixels", MOST_NODES);
+    return 0;
+}
+
+int grid_check_parts(const GridSpec *spec, const Partition *partition) {
+    const Box box = partition_largest(partition);
+    const int64_t volume = box_volume(&box);
+    const int64_t values =
+        PetscMax(volume * spec->components * spec->dimension,
+                 padded_box(box, spec->size, spec->dimension, spec->periodic).length);
     if (values > PETSC_MAX_INT)
-        return BAD_INPUT("the image's gradient has %.3g values, more than a PETSc with %d-bit "
-                         "indices can hold; build against one with 64-bit indices",
-                         values, (int)(8 * sizeof(PetscInt)));
+        return BAD_INPUT("a rank's part of the image takes an array of %.3g values, more than a "
+                         "PETSc with 32-bit indices can hold; use more ranks, or build against "
+                         "one with 64-bit indices",
+                         (double)values);
+    for (int axis = AXES - spec->dimension; axis < AXES; axis++)
+        if (volume / box.count[axis] * spec->components > INT_MAX)
+            return BAD_INPUT("a face of a rank's part of the image has more values than a message "
+                             "of MPI can hold; use more ranks");
     return 0;
 }
 
 /* Takes over `partition` on success; the caller destroys it either way. */
 static int create_weighted(MPI_Comm comm, const GridSpec *spec, Partition *partition, Grid **grid) {
+    TRY(grid_check_parts(spec, partition));
     double least = INFINITY, weight[AXES] = {0};
     for (int axis = AXES - spec->dimension; axis < AXES; axis++)
         least = fmin(least, spec->spacing[axis]);

@@ -50,9 +50,11 @@ typedef struct {
     DM dmda;         /* the user's, if the grid was made from one; it owns the communicator */
 } Grid;
 
-/* Refuses a grid that is empty, or that this PETSc cannot index. Not collective. */
+/* Not collective. These refuse a grid that is empty or absurd, and one of which some rank's part is
+ * more than this PETSc can index. The whole may be larger than that. */
 int grid_check_size(const GridSpec *spec);
-/* Collective; makes the same check. */
+int grid_check_parts(const GridSpec *spec, const Partition *partition);
+/* Collective; makes the same checks. */
 int grid_create(MPI_Comm comm, const GridSpec *spec, Grid **grid);
 void grid_destroy(Grid *grid);
 
@@ -74,6 +76,8 @@ bool grid_has_coarser(const int64_t size[AXES]);
 /* Not collective, and for any rank count, so that a job can be sized before it runs. */
 int partition_create(const GridSpec *spec, int ranks, Partition *partition);
 Box partition_box(const Partition *partition, int rank);
+/* The longest part along each axis, from 0. */
+Box partition_largest(const Partition *partition);
 void partition_destroy(Partition *partition);
 
 /* Collective. out = σ Lx − K*y, for steps in a metric that holds σL. L is K*K, but periodic along

@@ -10,10 +10,7 @@
 typedef enum { BELOW, ABOVE, SIDES } Side;
 
 typedef struct Halo {
-    MPI_Comm owners; /* the ranks that own nodes */
-    /* A DMDA with one point per row of each box. One with a point per node would keep more bytes
-     * of indices than the image has, and copy the whole box in each exchange. */
-    DM rows;
+    MPI_Comm comm;              /* a copy of the grid's, which keeps these messages apart */
     int neighbour[AXES][SIDES]; /* around the torus */
     int64_t face_size[AXES];    /* in doubles */
     double *ghost[AXES][SIDES]; /* what came from that side */

@@ -137,6 +137,15 @@ Box partition_box(const Partition *partition, int rank) {
     return box;
 }
 
+Box partition_largest(const Partition *partition) {
+    Box box = {0};
+    for (int axis = 0; axis < AXES; axis++)
+        for (int i = 0; i < partition->parts[axis]; i++)
+            box.count[axis] =
+                PetscMax(box.count[axis], partition->cuts[axis][i + 1] - partition->cuts[axis][i]);
+    return box;
+}
+
 int partition_locate(const Partition *partition, const int64_t point[AXES], int64_t *offset) {
     int rank = 0;
     *offset = 0;

@@ -6,6 +6,7 @@
 #include "problems/fit.h"
 
 #include "base/log.h"
+#include "decomp/field.h"
 #include "decomp/space.h"
 
 #include <math.h>
@@ -40,7 +41,7 @@ int fit_spread(const Space *space, Vec x, double *spread) {
     if (status == 0)
         status = VecAXPY(flat, -1, x);
     if (status == 0)
-        status = VecDot(flat, flat, spread);
+        status = field_dot(flat, flat, spread);
     *spread /= 2;
     (void)VecDestroy(&flat);
     return status;

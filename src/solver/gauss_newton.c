@@ -100,7 +100,7 @@ int gauss_newton_run(Solver *solver) {
         TRY(loop_run(solver, newton->model_end));
         if (solver->iterate.iterations < newton->model_end)
             break;
-        TRY(VecNorm(solver->iterate.x, NORM_2, &size));
+        TRY(field_norm(solver->iterate.x, NORM_2, &size));
         TRY(isfinite(size) ? judge_model(solver) : roll_back(solver));
         TRY(monitor_report(solver));
     }

@@ -71,7 +71,7 @@ static int measure_image(Solver *solver) {
         return 0;
     TRY(solver_image(solver, &image));
     TRY(objective_at(&solver->iterate, image, &objective));
-    TRY(VecNorm(solver->iterate.y, NORM_2, &dual_norm));
+    TRY(field_norm(solver->iterate.y, NORM_2, &dual_norm));
     if (!isfinite(objective + dual_norm))
         return roll_back(solver);
     if (solver->traits.has_target && objective > 0) /* the last lower bound still holds */

@@ -120,7 +120,7 @@ int update_distance(Stopping *stopping, const Iterate *iterate, const Assessment
     double size;
     stopping->distance = assessment->moved * fmax(q / (1 - q), 0.5);
     stopping->epoch_residual = assessment->residual;
-    TRY(VecNorm(iterate->x, NORM_2, &size));
+    TRY(field_norm(iterate->x, NORM_2, &size));
     stopping->rounding = 16 * DBL_EPSILON * size * iterate->problem.alpha *
                          sqrt(space->norm_squared * (double)space->total_sites);
     return 0;

@@ -1,6 +1,7 @@
 /* The data term of a library user, whose operator maps one PETSc vector to another. */
 #include "terms/data_term.h"
 
+#include "decomp/field.h"
 #include "decomp/grid/grid.h"
 
 #include <math.h>
@@ -146,10 +147,10 @@ static int start_from_data(void *context, Vec x) {
 static int check_adjoint(PdmccTerm *term, Vec x, Vec scratch) {
     double forward, backward, size;
     TRY(term->apply(term->context, x, term->samples));
-    TRY(VecDot(term->samples, term->samples, &forward));
+    TRY(field_dot(term->samples, term->samples, &forward));
     TRY(term->adjoint(term->context, term->samples, scratch));
-    TRY(VecDot(x, scratch, &backward));
-    TRY(VecDot(x, x, &size));
+    TRY(field_dot(x, scratch, &backward));
+    TRY(field_dot(x, x, &size));
     term->trial_gain = forward / size;
     if (forward > 0 && fabs(forward - backward) <= OPERATOR_ACCURACY * forward)
         return 0;

@@ -1,6 +1,7 @@
 /* The result file, which is also the checkpoint. docs/command-line.md gives its layout. */
 #include "cli/run/result.h"
 
+#include "decomp/field.h"
 #include "io/store/grid_field.h"
 #include "io/store/placement.h"
 #include "solver/state.h"
@@ -143,7 +144,7 @@ int result_read_state(Store *store, Run *run) {
 
 static int check_finite(const char *path, Vec field) {
     double norm;
-    TRY(VecNorm(field, NORM_1, &norm));
+    TRY(field_norm(field, NORM_1, &norm));
     return isfinite(norm) ? 0 : BAD_INPUT("%s: holds NaN or infinity", path);
 }
 

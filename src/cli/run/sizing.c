@@ -53,31 +53,23 @@ static const char *lengths_text(const GridSpec *grid, const int64_t lengths[AXES
     return text;
 }
 
-typedef struct {
-    int64_t parts[AXES]; /* that own something */
-    Box largest;
-} Layout;
-
-static Layout layout_of(const Partition *partition) {
-    Layout layout = {0};
-    for (int a = 0; a < AXES; a++)
-        for (int i = 0; i < partition->parts[a]; i++) {
-            const int64_t length = partition->cuts[a][i + 1] - partition->cuts[a][i];
-            layout.parts[a] += length > 0;
-            layout.largest.count[a] = PetscMax(layout.largest.count[a], length);
-        }
-    return layout;
+static int find_largest_box(const GridSpec *grid, int ranks, Box *box) {
+    TRY(grid_check_size(grid));
+    Partition partition = {0};
+    int status = partition_create(grid, ranks, &partition);
+    if (status == 0) {
+        *box = partition_largest(&partition);
+        status = grid_check_parts(grid, &partition);
+    }
+    partition_destroy(&partition);
+    return status;
 }
 
 static int measure_grid(const char *operand, int ranks, Sizing *sizing, Traits *shape) {
     const GridSpec *grid = &sizing->outline.grid;
-    if (grid_check_size(grid) != 0)
+    Box box;
+    if (find_largest_box(grid, ranks, &box) != 0)
         return BAD_INPUT("%s: %s", operand, pdmcc_error_message());
-    Partition partition = {0};
-    const int status = partition_create(grid, ranks, &partition);
-    Box box = status == 0 ? layout_of(&partition).largest : (Box){0};
-    partition_destroy(&partition);
-    TRY(status);
     sizing->nodes = (double)box_volume(&box);
     for (int a = AXES - grid->dimension; a < AXES; a++) {
         const int faces = a == AXES - grid->dimension ? SLOWEST_FACES : FACES;
@@ -119,11 +111,14 @@ static int size_job(MPI_Comm comm, const Modality *modality, const Options *opti
 
 static void print_level(MPI_Comm comm, int level, const GridSpec *grid,
                         const Partition *partition) {
-    const Layout layout = layout_of(partition);
+    const Box largest = partition_largest(partition);
+    int64_t owners[AXES] = {0};
+    for (int a = 0; a < AXES; a++)
+        for (int i = 0; i < partition->parts[a]; i++)
+            owners[a] += partition->cuts[a][i + 1] > partition->cuts[a][i];
     char size[TEXT_BYTES], parts[TEXT_BYTES], box[TEXT_BYTES];
     log_note(comm, "%5d %20s %14s %20s", level, lengths_text(grid, grid->size, size),
-             lengths_text(grid, layout.parts, parts),
-             lengths_text(grid, layout.largest.count, box));
+             lengths_text(grid, owners, parts), lengths_text(grid, largest.count, box));
 }
 
 static int print_levels(MPI_Comm comm, const Sizing *sizing, int ranks) {

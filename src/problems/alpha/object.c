@@ -1,6 +1,7 @@
 /* Means over the object in an image. Air is flat at any α, so it must not take part in the choice.
  */
 #include "base/random.h"
+#include "decomp/field.h"
 #include "problems/alpha/alpha.h"
 #include "terms/data_term.h"
 
@@ -116,9 +117,9 @@ static int probe_curvature(Probe *probe, int side, double *curvature, double *se
     TRY(problem->smooth(problem->context, probe->point, NULL, probe->response));
     TRY(VecAXPY(probe->point, -step, probe->pattern));
     TRY(VecAXPBY(probe->response, -1 / step, 1 / step, probe->gradient));
-    TRY(VecNorm(probe->pattern, NORM_2, &norm));
-    TRY(VecNorm(probe->response, NORM_2, &response));
-    TRY(VecDot(probe->pattern, probe->response, &pairing));
+    TRY(field_norm(probe->pattern, NORM_2, &norm));
+    TRY(field_norm(probe->response, NORM_2, &response));
+    TRY(field_dot(probe->pattern, probe->response, &pairing));
     *curvature = pairing / norm / norm;
     *seen = response / pairing * response;
     return 0;

@@ -1,6 +1,7 @@
 /* The denoise command: loading an image, choosing α, and simulating a noisy one. */
 #include "problems/denoise/denoise.h"
 
+#include "decomp/field.h"
 #include "io/store/grid_field.h"
 #include "problems/alpha/alpha.h"
 
@@ -73,7 +74,7 @@ static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *ou
 static int guess_alpha(Instance *instance, double deviation) {
     const Space *space = instance->problem.space;
     double peak;
-    TRY(VecNorm(instance->problem.structure->target, NORM_INFINITY, &peak));
+    TRY(field_norm(instance->problem.structure->target, NORM_INFINITY, &peak));
     if (deviation > LEAST_NOISE * peak) {
         instance->noise.variance = deviation * deviation;
         instance->problem.alpha =
@@ -92,7 +93,7 @@ static int expect_fit(Instance *instance, double deviation) {
     const Space *space = instance->problem.space;
     Vec image = instance->problem.structure->target;
     double spread = 0, peak;
-    TRY(VecNorm(image, NORM_INFINITY, &peak));
+    TRY(field_norm(image, NORM_INFINITY, &peak));
     TRY(fit_spread(space, image, &spread));
     const double noise = deviation * deviation * (double)space->total_nodes * space->components / 2;
     instance->fit = (Fit){.noise = deviation > LEAST_NOISE * peak ? noise : 0,

@@ -1,4 +1,5 @@
 /* The coil maps of a level. A*A is at most their coverage Σ|s|², since F is unitary. */
+#include "decomp/field.h"
 #include "problems/mri/term.h"
 
 /* Where the mean coverage is this share of the peak, the peak alone is as good a bound. */
@@ -65,9 +66,9 @@ int find_maps(Term *term, const Term *fine, Transfer *transfer) {
     for (int64_t node = 0; node < space->nodes && space->components == 2; node++)
         coverage[2 * node + 1] = coverage[2 * node];
     TRY(VecRestoreArray(op->bound, &coverage));
-    TRY(VecNorm(op->bound, NORM_INFINITY, &op->norm_squared));
+    TRY(field_norm(op->bound, NORM_INFINITY, &op->norm_squared));
     term->peak_coverage = op->norm_squared;
-    TRY(VecMean(op->bound, &term->mean_coverage));
+    TRY(field_mean(op->bound, &term->mean_coverage));
     if (fine == NULL && !(op->norm_squared > 0 && isfinite(op->norm_squared)))
         return BAD_INPUT("%s: the maps are all zero, or too large to square",
                          array_info(scan->maps != NULL ? scan->maps : scan->kspace)->name);

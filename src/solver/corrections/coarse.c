@@ -134,8 +134,8 @@ static int solve_by_sweeps(const Corrector *corrector, Iterate *iterate, Level *
     for (int i = 0; i < 2; i++) {
         const double scale = 1 / ((plan->ergodic ? plan->steps : 1) * (i ? level->gain : 1));
         TRY(VecAXPBY(iterates[i], scale, 0, sums[i]));
-        TRY(VecDot(iterates[i], iterates[i], &level->sums.squares[i]));
-        TRY(VecDot(iterates[i], tilts[i], &level->sums.products[i]));
+        TRY(field_dot(iterates[i], iterates[i], &level->sums.squares[i]));
+        TRY(field_dot(iterates[i], tilts[i], &level->sums.products[i]));
     }
     return 0;
 }
@@ -176,7 +176,7 @@ int find_direction(const Corrector *corrector, Iterate *iterate, int depth, Outc
     for (int i = 0; i < 2; i++) {
         Vec part = i ? level->q : level->p;
         if (depth > 1) /* the coarser levels have added to it */
-            TRY(VecDot(part, part, &level->sums.squares[i]));
+            TRY(field_dot(part, part, &level->sums.squares[i]));
         outcome->squares[i] = pow(2, iterate->space->dimension) * level->sums.squares[i];
     }
     outcome->size = sqrt(outcome->squares[0] / sweep.tau + outcome->squares[1] / sweep.sigma);

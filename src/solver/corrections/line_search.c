@@ -7,6 +7,8 @@
  * its slope plus L‖s‖²/2. */
 #include "solver/corrections/line_search.h"
 
+#include "decomp/field.h"
+
 #include <math.h>
 
 static const double ARMIJO = 1e-4; /* κ, which the paper does not give; the usual value */
@@ -45,7 +47,7 @@ static int measure_remainder(const Level *level, Iterate *iterate, double theta,
     TRY(iterate->problem.smooth(iterate->problem.context, iterate->scratch, remainder, NULL));
     count_work(iterate, 1, 1);
     TRY(VecAXPY(iterate->scratch, -1, iterate->x));
-    TRY(VecDot(iterate->gradient, iterate->scratch, &slope));
+    TRY(field_dot(iterate->gradient, iterate->scratch, &slope));
     *remainder -= value + slope;
     return 0;
 }
@@ -165,10 +167,10 @@ static int limit_by_curvature(Corrector *corrector, Iterate *iterate) {
     Vec step = iterate->scratch; /* arrives as x₊ */
     double square, before, after;
     TRY(VecAYPX(step, -1, iterate->x));
-    TRY(VecDot(step, step, &square));
-    TRY(VecDot(step, iterate->gradient, &before));
+    TRY(field_dot(step, step, &square));
+    TRY(field_dot(step, iterate->gradient, &before));
     TRY(iterate_update_gradient(iterate));
-    TRY(VecDot(step, iterate->gradient, &after));
+    TRY(field_dot(step, iterate->gradient, &after));
     count_work(iterate, 1, 0);
     if (after > before)
         corrector->theta =

@@ -25,7 +25,7 @@ static int fit_tau_field(const StepPlan *plan, Iterate *iterate) {
     else
         TRY(VecShift(tau, iterate->sigma * space->norm_squared));
     TRY(VecScale(tau, 1 / STRICTNESS));
-    TRY(VecSum(tau, &sum));
+    TRY(field_sum(tau, &sum));
     iterate->tau = (double)space->total_nodes * space->components / sum;
     return VecReciprocal(tau);
 }
@@ -61,8 +61,8 @@ static int mean_scales(const Iterate *iterate, double *coupling, double *site_sc
     *site_scale = 1;
     if (iterate->tau_field == NULL || space->coupling == NULL)
         return 0;
-    TRY(VecMean(space->coupling, coupling));
-    return VecMean(space->site_scale, site_scale);
+    TRY(field_mean(space->coupling, coupling));
+    return field_mean(space->site_scale, site_scale);
 }
 
 int diagonal_begin(const StepPlan *plan, Iterate *iterate) {

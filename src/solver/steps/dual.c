@@ -118,7 +118,7 @@ static int set_steps(Dual *dual, Iterate *iterate) {
         TRY(set_poisson_steps(dual, iterate));
     else if (iterate->curvature != NULL)
         TRY(VecAXPBY(iterate->curvature, step, 0, term->op.bound));
-    return iterate->curvature != NULL ? VecMean(iterate->curvature, &iterate->lipschitz) : 0;
+    return iterate->curvature != NULL ? field_mean(iterate->curvature, &iterate->lipschitz) : 0;
 }
 
 /* z = w(Ax − b) is right at a solution, and far too large away from one. So a solve starts with the
@@ -128,7 +128,7 @@ static int scale_first_dual(Dual *dual, Iterate *iterate) {
     double size;
     TRY(measure_variation(iterate->space, iterate->gradient, iterate->y, iterate->dual_scratch,
                           &sums));
-    TRY(VecNorm(iterate->gradient, NORM_2, &size));
+    TRY(field_norm(iterate->gradient, NORM_2, &size));
     const double share = size > 0 ? fmin(fmax(-sums.pairing / size / size, 0), 1) : 0;
     for (int64_t i = 0; i < term_of(iterate)->op.samples; i++)
         dual->z[i] *= share;
@@ -189,9 +189,9 @@ int dual_balance(Dual *dual, Iterate *iterate, const Epoch *epoch, double slack)
     TRY(VecWAXPY(iterate->scratch, -1, epoch->x_anchor, iterate->x));
     if (iterate->curvature != NULL) {
         TRY(VecPointwiseMult(iterate->scratch, iterate->scratch, iterate->scratch));
-        TRY(VecDot(iterate->scratch, iterate->curvature, &primal));
+        TRY(field_dot(iterate->scratch, iterate->curvature, &primal));
     } else {
-        TRY(VecDot(iterate->scratch, iterate->scratch, &primal));
+        TRY(field_dot(iterate->scratch, iterate->scratch, &primal));
         primal *= iterate->lipschitz;
     }
     const double path = epoch_length(epoch, iterate) * sqrt(2 * dual->data_balance * slack);

@@ -12,7 +12,7 @@ static const double MARGIN = 1.15;
 static int probe_curvature(Secant *secant, Iterate *iterate, double length, double *curvature) {
     const PdmccProblem *problem = &iterate->problem;
     double norm, moved;
-    TRY(VecNorm(iterate->scratch, NORM_2, &norm));
+    TRY(field_norm(iterate->scratch, NORM_2, &norm));
     if (norm == 0)
         return 0;
     TRY(VecWAXPY(secant->last_x, length / norm, iterate->scratch, iterate->x));
@@ -23,7 +23,7 @@ static int probe_curvature(Secant *secant, Iterate *iterate, double length, doub
     TRY(problem->smooth(problem->context, secant->last_x, NULL, iterate->scratch));
     count_work(iterate, 0, 1);
     TRY(VecAXPY(iterate->scratch, -1, iterate->gradient));
-    TRY(VecNorm(iterate->scratch, NORM_2, &norm));
+    TRY(field_norm(iterate->scratch, NORM_2, &norm));
     *curvature = fmax(*curvature, norm / moved);
     return 0;
 }
@@ -36,8 +36,8 @@ static int remember_gradient(Secant *secant, Iterate *iterate) {
 int estimate_lipschitz(Secant *secant, Iterate *iterate, double objective) {
     double size, slope, curvature = 0;
     TRY(iterate_update_gradient(iterate));
-    TRY(VecNorm(iterate->x, NORM_2, &size));
-    TRY(VecNorm(iterate->gradient, NORM_2, &slope));
+    TRY(field_norm(iterate->x, NORM_2, &size));
+    TRY(field_norm(iterate->gradient, NORM_2, &slope));
     if (size == 0)
         size = slope > 0 && objective != 0 ? fabs(objective) / slope : 1;
     if (slope > 0)
@@ -58,7 +58,7 @@ int watch_lipschitz(Secant *secant, Iterate *iterate) {
     TRY(field_separation(iterate->x, secant->last_x, &moved));
     TRY(field_separation(iterate->gradient, secant->last_gradient, &changed));
     if (changed > iterate->lipschitz * moved) {
-        TRY(VecNorm(iterate->x, NORM_2, &size));
+        TRY(field_norm(iterate->x, NORM_2, &size));
         if (moved > 1e-10 * size) /* else the secant is rounding error */
             iterate->lipschitz = MARGIN * changed / moved;
     }
