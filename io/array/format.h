@@ -97,7 +97,8 @@ struct Array {
 };
 
 extern const ArrayFormat folder_format, npy_format, cfl_format, hdf5_format, matlab_format,
-    png_format, tiff_format, nifti_format, interfile_format, ismrmrd_format, fastmri_format;
+    png_format, tiff_format, nifti_format, interfile_format, ismrmrd_format, fastmri_format,
+    goettingen_format, draeger_format;
 
 int array_add_source(Array *array, const char *path);
 /* Sets path, member and format from array->name. */

@@ -8,9 +8,11 @@
 #include <string.h>
 
 /* Those that know their content come before those that go by the extension. */
-static const ArrayFormat *const formats[] = {
-    &folder_format, &npy_format,   &ismrmrd_format,   &fastmri_format, &hdf5_format, &png_format,
-    &tiff_format,   &nifti_format, &interfile_format, &matlab_format,  &cfl_format,  NULL};
+static const ArrayFormat *const formats[] = {&folder_format,  &npy_format,   &ismrmrd_format,
+                                             &fastmri_format, &hdf5_format,  &png_format,
+                                             &tiff_format,    &nifti_format, &interfile_format,
+                                             &matlab_format,  &cfl_format,   &goettingen_format,
+                                             &draeger_format, NULL};
 
 /* A path may hold colons itself, so the longest prefix that exists is the file. */
 static void split_spec(Array *array) {

@@ -2,12 +2,14 @@
 #include "io/formats/eit_data.h"
 
 #include "io/array/path.h"
+#include "io/formats/eit/frames.h"
+#include "io/formats/eit/readings.h"
 
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
-enum { MOST_VALUES = 1 << 22 };
 /* Of a pattern's total current; measured currents never balance exactly. */
 static const double IMBALANCE = 0.05;
 
@@ -50,9 +52,9 @@ static int read_table(Array *array, bool by_column, bool with_gaps, Table *table
     char shape[ARRAY_SHAPE_TEXT];
     table->rows = info->rank == 2 ? info->shape[0] : 1;
     table->columns = info->rank > 0 ? info->shape[info->rank - 1] : 1;
-    if (info->rank > 2 || table->rows * table->columns > MOST_VALUES)
+    if (info->rank > 2 || table->rows * table->columns > MOST_READINGS)
         return BAD_INPUT("%s: is %s, but one frame of EIT has two axes and at most %d values",
-                         info->name, array_shape_text(info, shape), MOST_VALUES);
+                         info->name, array_shape_text(info, shape), MOST_READINGS);
     ALLOCATE(table->values, table->rows * table->columns);
     TRY((with_gaps ? array_read_raw : array_read)(array, start, info->shape, 1, table->values));
     return by_column && info->rank == 2 ? transpose(table) : 0;
@@ -77,26 +79,46 @@ static bool has_companion(const Array *file, const char *name) {
     return found;
 }
 
+/* MATLAB's files are tried under several roles, so what a wrong one finds is not worth a warning. */
+static bool try_role(MPI_Comm comm, const char *role, EitData *data) {
+    array_close(data->file);
+    data->file = NULL;
+    return agree(comm, array_open_alone(comm, data->name, role,
+                                        path_has_extension(data->name, ".mat"), &data->file)) == 0;
+}
+
+static bool open_readings(MPI_Comm comm, EitData *data) {
+    static const char *const roles[] = {"meas", "vv"};
+    for (size_t k = 0; k < sizeof roles / sizeof *roles; k++)
+        if (try_role(comm, roles[k], data) && eit_is_readings(data->name, data->file))
+            return true;
+    return false;
+}
+
+/* Sets *found to NULL for a file of bare readings. */
 static int find_layout(MPI_Comm comm, EitData *data, const Layout **found) {
     bool opened = false;
     for (size_t k = 0; k < sizeof LAYOUTS / sizeof *LAYOUTS; k++) {
         *found = &LAYOUTS[k];
-        array_close(data->file);
-        data->file = NULL;
-        if (array_open(comm, data->name, LAYOUTS[k].values, &data->file) != 0)
+        if (!try_role(comm, LAYOUTS[k].values, data))
             continue;
         opened = true;
         if (has_companion(data->file, LAYOUTS[k].values) &&
             has_companion(data->file, LAYOUTS[k].patterns))
             return 0;
     }
-    if (!opened && !path_exists(data->name))
+    *found = NULL;
+    if (open_readings(comm, data))
+        return 0;
+    if (!opened && (!path_exists(data->name) || path_has_extension(data->name, ".get") ||
+                    path_has_extension(data->name, ".eit")))
         return PDMCC_BAD_INPUT;
     if (path_has_extension(data->name, ".msh"))
         return BAD_INPUT("%s: is a mesh; give the measurements here, and the mesh with --mesh",
                          data->name);
     return BAD_INPUT("%s%s; EIT data need `measurements` with `drive_currents` or "
-                     "`drive_potentials`, or `Uel` with `CurrentPattern` (KIT4) or `Inj` (KTC2023)",
+                     "`drive_potentials`, or `Uel` with `CurrentPattern` (KIT4) or `Inj` "
+                     "(KTC2023), or EIDORS's `vv`",
                      opened ? data->name : pdmcc_error_message(),
                      opened ? ": holds no measurements with their patterns" : "");
 }
@@ -152,22 +174,43 @@ static int check_fit(const EitData *data, const char *name, const Table *table) 
                      (long long)table->columns);
 }
 
-static int read_values(const Layout *layout, EitData *data) {
-    Table table = {0};
-    const int status = read_table(data->file, layout->by_column, true, &table);
-    data->value = table.values;
-    TRY(status);
-    TRY(check_fit(data, layout->values, &table));
-    bool any = false;
-    for (int64_t i = 0; i < eit_data_size(data); i++) {
-        if (isinf(data->value[i]))
-            return BAD_INPUT("%s: pattern %d has an infinite value on channel %d; NaN marks what "
-                             "was not measured",
-                             data->name, (int)(i / data->channels) + 1,
-                             (int)(i % data->channels) + 1);
+/* MATLAB's frames are channels × patterns, and follow each other along the last axis. */
+static int find_frames(const Layout *layout, EitData *data) {
+    const ArrayInfo *info = array_info(data->source.array);
+    const bool fits = eit_frames_fit(data, eit_data_size(data), layout->by_column);
+    const bool is_series = fits ? data->frames > 1 : info->rank > 2;
+    const int rank = info->rank - is_series;
+    const int64_t *shape = info->shape + (is_series && !layout->by_column);
+    char text[ARRAY_SHAPE_TEXT];
+    if (rank > 2 || eit_data_size(data) > MOST_READINGS)
+        return BAD_INPUT("%s: is %s, but one frame of EIT has two axes and at most %d values",
+                         info->name, array_shape_text(info, text), MOST_READINGS);
+    const Table frame = rank == 2 ? (Table){shape[layout->by_column], shape[!layout->by_column], NULL}
+                                  : (Table){1, rank == 1 ? shape[0] : 1, NULL};
+    TRY(check_fit(data, layout->values, &frame));
+    if (!layout->by_column || rank < 2)
+        return 0;
+    ALLOCATE(data->source.place, data->source.readings);
+    for (int k = 0; k < data->source.readings; k++)
+        data->source.place[k] = k % data->patterns * data->channels + k / data->patterns;
+    return 0;
+}
+
+static int read_values(const Layout *layout, int skip, EitData *data) {
+    const ArrayInfo *info = array_info(data->file);
+    char spec[2 * PATH_MAX];
+    snprintf(spec, sizeof spec, "%s%s%s", info->path, *info->member ? ":" : "", info->member);
+    TRY(array_open_alone(MPI_COMM_SELF, spec, NULL, true, &data->source.array));
+    if (array_number(data->file, "frame_rate", &data->frame_rate) &&
+        !(data->frame_rate > 0 && isfinite(data->frame_rate)))
+        return BAD_INPUT("%s: its frame_rate must be positive", data->name);
+    TRY(layout != NULL ? find_frames(layout, data) : eit_readings_describe(data, skip));
+    ALLOCATE(data->value, eit_data_size(data));
+    TRY(eit_data_read_frames(data, 0, 1, data->value));
+    bool any = data->frames > 1;
+    for (int64_t i = 0; i < eit_data_size(data); i++)
         any = any || fabs(data->value[i]) > 0;
-    }
-    return any ? 0 : BAD_INPUT("%s: every value of %s is NaN or zero", data->name, layout->values);
+    return any ? 0 : BAD_INPUT("%s: every reading is NaN or zero", data->name);
 }
 
 /* Repeats a single number `count` times. */
@@ -230,16 +273,30 @@ static int check_balance(const EitData *data) {
     return 0;
 }
 
+bool eit_data_is_likely(const ArrayInfo *info) {
+    return path_has_extension(info->path, ".mat") || path_has_extension(info->path, ".get") ||
+           path_has_extension(info->path, ".eit") || strstr(info->member, LAYOUTS->values) ||
+           strstr(info->contents, LAYOUTS->values);
+}
+
 int eit_data_read(MPI_Comm comm, const char *path, EitData *data) {
+    return eit_data_read_pairs(comm, path, -1, data);
+}
+
+int eit_data_read_pairs(MPI_Comm comm, const char *path, int skip, EitData *data) {
     const Layout *layout;
-    *data = (EitData){.name = path};
+    *data = (EitData){.name = path, .skip = -1};
     TRY(find_layout(comm, data, &layout));
-    data->drive = layout->drive;
-    TRY(read_patterns(layout, data));
-    TRY(read_channels(layout, data));
-    TRY(read_values(layout, data));
+    if (layout != NULL && skip >= 0)
+        return BAD_INPUT("--skip is for bare readings, and %s has its own patterns", path);
+    if (layout != NULL) {
+        data->drive = layout->drive;
+        TRY(read_patterns(layout, data));
+        TRY(read_channels(layout, data));
+    }
+    TRY(agree(comm, read_values(layout, skip, data)));
     TRY(check_balance(data));
-    if (layout->by_column)
+    if (layout == NULL || layout->by_column)
         return 0;
     TRY(read_noise(data));
     return read_contact(data);
@@ -266,6 +323,8 @@ int eit_data_write(Store *store, const EitData *data) {
 
 void eit_data_clear(EitData *data) {
     array_close(data->file);
+    array_close(data->source.array);
+    free(data->source.place);
     free(data->pattern);
     free(data->channel);
     free(data->value);

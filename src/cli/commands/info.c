@@ -1,8 +1,10 @@
 /* pdmcc info: what a result or an input holds. The first rank streams it. */
+#include "base/log.h"
 #include "cli/command.h"
 #include "cli/commands/export_view.h"
 #include "cli/commands/info_statistics.h"
 #include "io/array/path.h"
+#include "io/formats/eit_data.h"
 #include "io/formats/gmsh/gmsh.h"
 
 #include <inttypes.h>
@@ -70,6 +72,29 @@ static void show_statements(const Array *array) {
         else if (array_text(array, keys[i], text, sizeof text) && text[0] != '\0')
             show(keys[i], "%s", text);
     }
+}
+
+static void show_protocol(const EitData *data) {
+    int64_t measured = 0;
+    for (int64_t i = 0; i < eit_data_size(data); i++)
+        measured += !isnan(data->value[i]);
+    show("electrodes", "%d", data->electrodes);
+    show("patterns", "%d, with %" PRId64 " readings in all", data->patterns, measured);
+    if (data->skip >= 0)
+        show("skip", "%d", data->skip);
+    show("frames", "%" PRId64, data->frames);
+    if (data->frame_rate > 0)
+        show("frame rate", "%g a second", data->frame_rate);
+}
+
+/* Adds nothing for any other file. */
+static void show_eit_data(const char *spec) {
+    EitData data;
+    log_set_quiet(true);
+    if (eit_data_read(MPI_COMM_SELF, spec, &data) == 0)
+        show_protocol(&data);
+    log_set_quiet(false);
+    eit_data_clear(&data);
 }
 
 static void show_shape(const View *view) {
@@ -174,6 +199,8 @@ static int show_array(const Options *options, View *view, View *truth) {
     if (opened != 0)
         show("arrays", "%s", info->contents);
     show_statements(view->array);
+    if (eit_data_is_likely(info))
+        show_eit_data(options_operand(options));
     if (opened != 0)
         return 0;
     show_shape(view);
