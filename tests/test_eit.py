@@ -156,15 +156,27 @@ def test_matlab_layouts_hold_the_same_data(pdmcc, device, signals, tmp_path):
 def test_ranks_linear_solvers_and_resuming_change_nothing(pdmcc, device, tmp_path):
     solve = ("eit", "data.h5", *ON_MESH, 1, "--levels", 1, "--tol", 0, "--max-iter")
     pdmcc(*solve, 80, "-o", "one.h5")
-    pdmcc(*solve, 80, "-o", "multigrid.h5", "--linear-solver", "multigrid")
     pdmcc(*solve, 35, "-o", "resumed.h5", ranks=3)
     pdmcc("resume", "resumed.h5", "--max-iter", 80, ranks=2)
     pdmcc(*solve, 80, "-o", "mumps.h5", "--", "-eit_pc_type", "cholesky",
           "-eit_pc_factor_mat_solver_type", "mumps", ranks=2)
-    for other in (tmp_path / f"{name}.h5" for name in ("multigrid", "resumed", "mumps")):
+    for other in (tmp_path / f"{name}.h5" for name in ("resumed", "mumps")):
         assert difference(other, tmp_path / "one.h5") < 1e-6
         for name in "mesh/points", "mesh/cells":
             assert np.array_equal(dataset(other, name), dataset(tmp_path / "one.h5", name))
+
+
+def test_multigrid_reaches_the_same_optimum(pdmcc, device, tmp_path):
+    solve = ("eit", "data.h5", *ON_MESH, 1, "--linear-solver")
+    pdmcc(*solve, "direct", "-o", "direct.h5")
+    pdmcc(*solve, "multigrid", "-o", "one.h5")
+    pdmcc(*solve, "multigrid", "-o", "three.h5", ranks=3)
+    pdmcc(*solve, "multigrid", "-o", "algebraic.h5", "--",
+          "-eit_pc_type", "gamg", "-eit_metric_pc_type", "gamg")
+    assert difference(tmp_path / "three.h5", tmp_path / "one.h5") < 1e-4
+    for name in "one.h5", "algebraic.h5":
+        assert attributes(tmp_path / name)["objective"] == pytest.approx(
+            attributes(tmp_path / "direct.h5")["objective"], rel=1e-3)
 
 
 @pytest.mark.parametrize("drive", ["potentials", "currents"])

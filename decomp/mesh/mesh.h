@@ -92,6 +92,11 @@ int mesh_fill_ghosts(const Mesh *mesh, NodeRows *rows);
 /* Adds the ghosts' rows to their owners'. */
 int mesh_sum_ghosts(const Mesh *mesh, NodeRows *rows);
 
+/* Between rows on mesh->coarser and rows as wide at the owned nodes of `mesh`: linear
+ * interpolation, and its adjoint. Both use the coarse ghosts as scratch. */
+int mesh_prolong_rows(const Mesh *mesh, NodeRows *coarse, double *fine);
+int mesh_restrict_rows(const Mesh *mesh, const double *fine, NodeRows *coarse);
+
 /* mesh->scratch ← x, ghosts included. */
 int mesh_gather(Mesh *mesh, Vec x);
 /* Zeroes mesh->scratch and returns its values, for mesh_assemble. Not collective. */

@@ -1,249 +1,221 @@
-/* Sparse Cholesky or conjugate gradients with algebraic multigrid, behind one KSP. A small system
- * is factored whole on each rank by CHOLMOD, which is sooner done than MUMPS shares it out. */
+/* The choice of a method, and conjugate gradients for several sources side by side. */
 #include "decomp/mesh/system.h"
 
-#include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 
-enum { MULTIGRID_STEPS = 500 };
-static const double LARGEST_COPIED = 1e5, LARGEST_FACTORED = 1e6; /* nodes */
-/* Electrode currents are small differences of the potentials. */
-static const double MULTIGRID_TOLERANCE = 1e-13;
+enum { MOST_STEPS = 1000 };
+/* Nodes, by dimension. */
+static const double LARGEST_COPIED[] = {[2] = 1e5, [3] = 2e4},
+                    LARGEST_FACTORED[] = {[2] = 1e6, [3] = 5e4};
+/* Of the error's energy norm, over the solution's. */
+static const double TOLERANCE = 1e-8;
 
-static bool is_direct(LinearSolver kind, double total_nodes) {
-    return kind == LINEAR_AUTO ? total_nodes <= LARGEST_FACTORED : kind == LINEAR_DIRECT;
+typedef struct {
+    bool cycles;
+    Factoring factoring; /* of the coarsest level, if it cycles */
+} Method;
+
+static Method choose_method(LinearSolver kind, MeshSize size) {
+    const double copied = LARGEST_COPIED[size.dimension];
+    const bool is_huge = size.base_nodes > LARGEST_FACTORED[size.dimension];
+    const bool cycles = kind == LINEAR_AUTO ? is_huge || size.nodes > fmax(copied, size.base_nodes)
+                                            : kind == LINEAR_MULTIGRID;
+    if ((cycles ? size.base_nodes : size.nodes) <= copied)
+        return (Method){cycles, FACTOR_COPIED};
+    return (Method){cycles, cycles && (is_huge || kind == LINEAR_MULTIGRID) ? FACTOR_NONE
+                                                                            : FACTOR_DISTRIBUTED};
 }
 
-double mesh_system_bytes(LinearSolver kind, int width, double total_nodes, int ranks) {
-    const double assembled = 400 + 16 * width, factored = 100 + 36 * log2(total_nodes);
-    const double multigrid = 700;
-    if (!is_direct(kind, total_nodes))
-        return total_nodes / ranks * (assembled + multigrid);
+static double assembled_bytes(Factoring factoring, int width, int dimension, double nodes,
+                              int ranks) {
+    const double assembled = (dimension == 2 ? 400 : 1800) + 16 * width;
+    const double factored = dimension == 2 ? 100 + 36 * log2(nodes) : 130 * cbrt(nodes);
+    if (factoring == FACTOR_NONE)
+        return nodes / ranks * (assembled + 700);
     if (ranks == 1)
-        return total_nodes * (assembled + factored);
-    if (total_nodes <= LARGEST_COPIED)
-        return total_nodes * ((assembled + 48 * width) / ranks + factored + 100);
+        return nodes * (assembled + factored);
+    if (factoring == FACTOR_COPIED)
+        return nodes * ((assembled + 48 * width) / ranks + factored + 100);
     /* MUMPS gathers the right-hand sides on one rank. */
-    return total_nodes * ((assembled + factored) / ranks + 12 * width);
+    return nodes * ((assembled + factored) / ranks + 12 * width);
 }
 
-static int set_pattern(MeshSystem *system) {
-    const Mesh *mesh = system->mesh;
-    const size_t corners = cell_corners(mesh), entries = mesh->space.sites * corners * corners;
-    PetscInt *rows = allocate(2 * entries, sizeof *rows);
-    int status = agree(mesh->space.comm, rows == NULL ? PDMCC_FAILURE : 0);
-    if (status == 0) {
-        PetscInt *columns = rows + entries;
-        for (size_t e = 0; e < entries; e++) {
-            const PetscInt *node = mesh->cell[e / (corners * corners)].node;
-            rows[e] = mesh->row[node[e / corners % corners]];
-            columns[e] = mesh->row[node[e % corners]];
-        }
-        status = MatSetPreallocationCOO(system->matrix, (PetscCount)entries, rows, columns);
-    }
-    free(rows);
-    return status;
-}
-
-static int create_matrix(MeshSystem *system) {
-    const Space *space = &system->mesh->space;
-    TRY(MatCreate(space->comm, &system->matrix));
-    TRY(MatSetSizes(system->matrix, space->nodes, space->nodes, PETSC_DETERMINE, PETSC_DETERMINE));
-    TRY(MatSetType(system->matrix, MATAIJ));
-    TRY(set_pattern(system));
-    TRY(MatSetOption(system->matrix, MAT_SPD, PETSC_TRUE));
-    return MatSetOption(system->matrix, MAT_SPD_ETERNAL, PETSC_TRUE);
-}
-
-/* Sets an option that has no function of its own, unless the user has. */
-static int suggest_option(const char *prefix, const char *name, const char *value) {
-    char option[128];
-    PetscBool given;
-    snprintf(option, sizeof option, "-%s%s", prefix, name);
-    TRY(PetscOptionsHasName(NULL, NULL, option, &given));
-    return given ? 0 : PetscOptionsSetValue(NULL, option, value);
-}
-
-static int use_cholesky(KSP ksp, MatSolverType package) {
-    PC pc;
-    TRY(KSPSetType(ksp, KSPPREONLY));
-    TRY(KSPGetPC(ksp, &pc));
-    TRY(PCSetType(pc, PCCHOLESKY));
-    return PCFactorSetMatSolverType(pc, package);
-}
-
-static int use_serial_cholesky(KSP ksp, int dimension) {
-#if defined(PETSC_HAVE_SUITESPARSE)
-    const char *prefix;
-    TRY(KSPGetOptionsPrefix(ksp, &prefix));
-    /* The third ordering is nested dissection, which halves the work on a plane mesh. Its
-     * supernodes are too small to repay the threads that CHOLMOD starts for them. */
-    TRY(suggest_option(prefix, "mat_cholmod_nmethods", "3"));
-    TRY(suggest_option(prefix, "mat_cholmod_factor", dimension == 2 ? "simplicial" : "supernodal"));
-    return use_cholesky(ksp, MATSOLVERCHOLMOD);
-#else
-    (void)dimension;
-    PC pc;
-    TRY(use_cholesky(ksp, MATSOLVERPETSC));
-    TRY(KSPGetPC(ksp, &pc));
-    return PCFactorSetMatOrderingType(pc, MATORDERINGND);
-#endif
-}
-
-static int choose_cholesky(MeshSystem *system, PC pc) {
-    const Space *space = &system->mesh->space;
-    int ranks;
-    PetscBool has_mumps;
-    KSP inner;
-    TRY(MPI_Comm_size(space->comm, &ranks));
-    if (ranks == 1)
-        return use_serial_cholesky(system->ksp, space->dimension);
-    TRY(MatGetFactorAvailable(system->matrix, MATSOLVERMUMPS, MAT_FACTOR_CHOLESKY, &has_mumps));
-    if (has_mumps && (double)space->total_nodes > LARGEST_COPIED)
-        return use_cholesky(system->ksp, MATSOLVERMUMPS);
-    TRY(KSPSetType(system->ksp, KSPPREONLY));
-    TRY(PCSetType(pc, PCREDUNDANT));
-    TRY(PCRedundantGetKSP(pc, &inner));
-    return use_serial_cholesky(inner, space->dimension);
-}
-
-static int list_owners(const MeshSystem *system, PetscInt first_column, PetscSFNode *owners) {
-    const PetscInt *start;
-    int ranks;
-    TRY(MPI_Comm_size(system->mesh->space.comm, &ranks));
-    TRY(MatGetOwnershipRanges(system->matrix, &start));
-    for (PetscInt column = first_column; column < first_column + system->copy.columns; column++)
-        for (int owner = 0; owner < ranks; owner++)
-            for (PetscInt i = 0, rows = start[owner + 1] - start[owner]; i < rows; i++)
-                *owners++ = (PetscSFNode){owner, column * rows + i};
-    return 0;
-}
-
-static int share_columns(MeshSystem *system, PC pc) {
-    const Space *space = &system->mesh->space;
-    const PetscInt rows = (PetscInt)space->total_nodes;
-    int rank, ranks;
-    PetscSFNode *owners;
-    TRY(MPI_Comm_rank(space->comm, &rank));
-    TRY(MPI_Comm_size(space->comm, &ranks));
-    TRY(PCRedundantGetKSP(pc, &system->copy.ksp));
-    const PetscInt first = system->width * rank / ranks;
-    const PetscInt columns = system->copy.columns = system->width * (rank + 1) / ranks - first;
-    TRY(PetscMalloc1(rows * columns, &owners));
-    TRY(list_owners(system, first, owners));
-    TRY(PetscSFCreate(space->comm, &system->copy.route));
-    TRY(PetscSFSetGraph(system->copy.route, space->nodes * system->width, rows * columns, NULL,
-                        PETSC_OWN_POINTER, owners, PETSC_OWN_POINTER));
-    TRY(MatCreateSeqDense(PetscObjectComm((PetscObject)system->copy.ksp), rows, columns, NULL,
-                          &system->copy.sources));
-    return MatDuplicate(system->copy.sources, MAT_DO_NOT_COPY_VALUES, &system->copy.solutions);
-}
-
-static int choose_multigrid(MeshSystem *system, PC pc) {
-    TRY(KSPSetType(system->ksp, KSPCG));
-    TRY(KSPSetTolerances(system->ksp, MULTIGRID_TOLERANCE, 0, PETSC_DEFAULT, MULTIGRID_STEPS));
-#if defined(PETSC_HAVE_HYPRE)
-    return PCSetType(pc, PCHYPRE);
-#else
-    return PCSetType(pc, PCGAMG);
-#endif
-}
-
-static int create_ksp(MeshSystem *system, LinearSolver kind, const char *prefix) {
-    const Space *space = &system->mesh->space;
-    PC pc;
-    TRY(KSPCreate(space->comm, &system->ksp));
-    TRY(KSPSetOptionsPrefix(system->ksp, prefix));
-    TRY(KSPSetOperators(system->ksp, system->matrix, system->matrix));
-    TRY(KSPGetPC(system->ksp, &pc));
-    TRY(is_direct(kind, (double)space->total_nodes) ? choose_cholesky(system, pc)
-                                                    : choose_multigrid(system, pc));
-    TRY(KSPSetErrorIfNotConverged(system->ksp, PETSC_TRUE));
-    TRY(KSPSetFromOptions(system->ksp));
-    PetscBool is_copied;
-    TRY(PetscObjectTypeCompare((PetscObject)pc, PCREDUNDANT, &is_copied));
-    return is_copied ? share_columns(system, pc) : 0;
+double mesh_system_bytes(LinearSolver kind, int width, MeshSize size, int ranks) {
+    const Method method = choose_method(kind, size);
+    const double levels = size.dimension == 2 ? 850 : 900; /* for each node of the finest */
+    if (!method.cycles)
+        return assembled_bytes(method.factoring, width, size.dimension, size.nodes, ranks);
+    return size.nodes / ranks * levels +
+           assembled_bytes(method.factoring, CYCLE_LANES, size.dimension, size.base_nodes, ranks);
 }
 
 int mesh_system_create(const Mesh *mesh, LinearSolver kind, const char *prefix, int width,
                        MeshSystem *system) {
-    const Space *space = &mesh->space;
-    *system = (MeshSystem){.mesh = mesh, .width = width};
-    system->elements = allocate(space->sites, PetscSqr(cell_corners(mesh)) * sizeof(double));
-    TRY(agree(space->comm, system->elements == NULL ? PDMCC_FAILURE : 0));
-    TRY(create_matrix(system));
-    TRY(MatCreateDense(space->comm, space->nodes, PETSC_DECIDE, PETSC_DETERMINE, width, NULL,
-                       &system->sources));
-    TRY(MatAssemblyBegin(system->sources, MAT_FINAL_ASSEMBLY));
-    TRY(MatAssemblyEnd(system->sources, MAT_FINAL_ASSEMBLY));
-    TRY(MatDuplicate(system->sources, MAT_DO_NOT_COPY_VALUES, &system->solutions));
-    return create_ksp(system, kind, prefix);
+    const Mesh *base = mesh;
+    while (base->coarser != NULL)
+        base = base->coarser;
+    const Method method =
+        choose_method(kind, (MeshSize){mesh->space.dimension, (double)base->space.total_nodes,
+                                       (double)mesh->space.total_nodes});
+    *system = (MeshSystem){.mesh = mesh};
+    if (!method.cycles) {
+        TRY(agree(mesh->space.comm, form_create(mesh, &system->form)));
+        return assembled_create(mesh, method.factoring, prefix, width, &system->factor);
+    }
+    TRY(cycle_create(mesh, method.factoring, prefix, &system->cycle));
+    system->form = system->cycle->form;
+    return 0;
 }
 
 void mesh_system_destroy(MeshSystem *system) {
-    (void)KSPDestroy(&system->ksp);
-    (void)MatDestroy(&system->matrix);
-    (void)MatDestroy(&system->sources);
-    (void)MatDestroy(&system->solutions);
-    (void)PetscSFDestroy(&system->copy.route);
-    (void)MatDestroy(&system->copy.sources);
-    (void)MatDestroy(&system->copy.solutions);
-    free(system->elements);
+    if (system->cycle == NULL)
+        form_destroy(&system->form);
+    assembled_destroy(&system->factor);
+    cycle_destroy(system->cycle);
+    free(system->residual);
+    free(system->direction);
     *system = (MeshSystem){0};
 }
 
-int mesh_system_factor(MeshSystem *system, Vec diagonal) {
-    TRY(MatSetValuesCOO(system->matrix, system->elements, INSERT_VALUES));
-    if (diagonal != NULL)
-        TRY(MatDiagonalSet(system->matrix, diagonal, ADD_VALUES));
-    TRY(KSPSetOperators(system->ksp, system->matrix, system->matrix));
-    return KSPSetUp(system->ksp);
+int mesh_system_factor(MeshSystem *system) {
+    return system->cycle != NULL ? cycle_prepare(system->cycle)
+                                 : assembled_factor(&system->factor, &system->form);
 }
 
-int mesh_system_solve(MeshSystem *system, Vec source, Vec solution) {
-    return KSPSolve(system->ksp, source, solution);
+/* Some columns of wider rows, which go through the cycle together. */
+typedef struct {
+    size_t nodes, width, lanes, first;
+} Batch;
+
+static Batch first_batch(const MeshSystem *system, int width) {
+    return (Batch){system->mesh->space.nodes, width, width == 1 ? 1 : CYCLE_LANES, 0};
 }
 
-int mesh_system_set_sources(MeshSystem *system, const NodeRows *rows) {
-    const size_t nodes = system->mesh->space.nodes, width = system->width;
-    double *columns;
-    TRY(MatDenseGetArrayWrite(system->sources, &columns));
-    for (size_t i = 0; i < nodes; i++)
-        for (size_t a = 0; a < width; a++)
-            columns[a * nodes + i] = rows->values[i * width + a];
-    return MatDenseRestoreArrayWrite(system->sources, &columns);
+/* Lanes past the last column get zeros. */
+static void load(Batch batch, const double *rows, double *lanes) {
+    for (size_t i = 0; i < batch.nodes; i++)
+        for (size_t a = 0; a < batch.lanes; a++)
+            lanes[i * batch.lanes + a] =
+                batch.first + a < batch.width ? rows[i * batch.width + batch.first + a] : 0;
 }
 
-static int move_columns(PetscSF route, bool outwards, Mat from, Mat to) {
-    const double *source;
-    double *target;
-    TRY(MatDenseGetArrayRead(from, &source));
-    TRY(MatDenseGetArrayWrite(to, &target));
-    TRY((outwards ? PetscSFBcastBegin : PetscSFReduceBegin)(route, MPI_DOUBLE, source, target,
-                                                            MPI_REPLACE));
-    TRY((outwards ? PetscSFBcastEnd : PetscSFReduceEnd)(route, MPI_DOUBLE, source, target,
-                                                        MPI_REPLACE));
-    TRY(MatDenseRestoreArrayWrite(to, &target));
-    return MatDenseRestoreArrayRead(from, &source);
+static void unload(Batch batch, const double *lanes, double *rows) {
+    for (size_t i = 0; i < batch.nodes; i++)
+        for (size_t a = 0; a < PetscMin(batch.lanes, batch.width - batch.first); a++)
+            rows[i * batch.width + batch.first + a] = lanes[i * batch.lanes + a];
 }
 
-int mesh_system_solve_all(MeshSystem *system) {
-    if (system->copy.ksp == NULL)
-        return KSPMatSolve(system->ksp, system->sources, system->solutions);
-    TRY(move_columns(system->copy.route, true, system->sources, system->copy.sources));
-    if (system->copy.columns > 0)
-        TRY(KSPMatSolve(system->copy.ksp, system->copy.sources, system->copy.solutions));
-    return move_columns(system->copy.route, false, system->copy.solutions, system->solutions);
+int mesh_system_precondition(MeshSystem *system, int width, const double *sources,
+                             double *solutions) {
+    MeshCycle *cycle = system->cycle;
+    if (cycle == NULL)
+        return assembled_solve(&system->factor, width, sources, solutions);
+    for (Batch batch = first_batch(system, width); batch.first < batch.width;
+         batch.first += batch.lanes) {
+        load(batch, sources, cycle->residual.values);
+        TRY(cycle_apply(cycle, (int)batch.lanes));
+        unload(batch, cycle->solution.values, solutions);
+    }
+    return 0;
 }
 
-int mesh_system_get_solutions(MeshSystem *system, NodeRows *rows) {
-    const size_t nodes = system->mesh->space.nodes, width = system->width;
-    const double *columns;
-    TRY(MatDenseGetArrayRead(system->solutions, &columns));
-    for (size_t i = 0; i < nodes; i++)
-        for (size_t a = 0; a < width; a++)
-            rows->values[i * width + a] = columns[a * nodes + i];
-    TRY(MatDenseRestoreArrayRead(system->solutions, &columns));
-    return mesh_fill_ghosts(system->mesh, rows);
+static int dot_lanes(const MeshSystem *system, Batch batch, const double *left, const double *right,
+                     double *dots) {
+    double sums[CYCLE_LANES] = {0};
+    for (size_t i = 0; i < batch.nodes; i++)
+        for (size_t a = 0; a < batch.lanes; a++)
+            sums[a] += left[i * batch.lanes + a] * right[i * batch.lanes + a];
+    return MPI_Allreduce(sums, dots, CYCLE_LANES, MPI_DOUBLE, MPI_SUM, system->mesh->space.comm);
+}
+
+static double ratio(double above, double below) {
+    return below != 0 ? above / below : 0;
+}
+
+/* What conjugate gradients know of each lane. */
+typedef struct {
+    double error[CYCLE_LANES];  /* ⟨r, Br⟩, about the error's energy */
+    double energy[CYCLE_LANES]; /* of the solution */
+} Progress;
+
+/* Leaves the next direction, unless every lane is done. */
+static int turn(MeshSystem *system, Batch batch, Progress *progress, bool *is_done) {
+    const double *smoothed = system->cycle->solution.values;
+    double error[CYCLE_LANES], keep[CYCLE_LANES];
+    TRY(PetscArraycpy(system->cycle->residual.values, system->residual, batch.nodes * batch.lanes));
+    TRY(cycle_apply(system->cycle, (int)batch.lanes));
+    TRY(dot_lanes(system, batch, system->residual, smoothed, error));
+    *is_done = true;
+    for (size_t a = 0; a < batch.lanes; a++) {
+        *is_done &= !(error[a] > TOLERANCE * TOLERANCE * progress->energy[a]);
+        keep[a] = ratio(error[a], progress->error[a]);
+        progress->error[a] = error[a];
+    }
+    for (size_t at = 0; at < batch.nodes * batch.lanes; at += batch.lanes)
+        for (size_t a = 0; a < batch.lanes; a++)
+            system->direction[at + a] = smoothed[at + a] + keep[a] * system->direction[at + a];
+    return 0;
+}
+
+static int advance(MeshSystem *system, Batch batch, Progress *progress, double *solutions) {
+    double *change = system->cycle->residual.values, length[CYCLE_LANES];
+    const size_t columns = PetscMin(batch.lanes, batch.width - batch.first);
+    TRY(PetscArrayzero(change, batch.nodes * batch.lanes));
+    TRY(cycle_subtract(system->cycle, (int)batch.lanes, system->direction));
+    TRY(dot_lanes(system, batch, system->direction, change, length));
+    for (size_t a = 0; a < columns; a++) {
+        length[a] = ratio(progress->error[a], -length[a]);
+        progress->energy[a] += length[a] * progress->error[a];
+    }
+    for (size_t i = 0; i < batch.nodes; i++)
+        for (size_t a = 0; a < columns; a++) {
+            solutions[i * batch.width + batch.first + a] +=
+                length[a] * system->direction[i * batch.lanes + a];
+            system->residual[i * batch.lanes + a] += length[a] * change[i * batch.lanes + a];
+        }
+    system->steps++;
+    return 0;
+}
+
+static int solve_batch(MeshSystem *system, Batch batch, double *sources, double *solutions) {
+    double *residual = system->cycle->residual.values;
+    Progress progress = {0};
+    load(batch, sources, residual);
+    load(batch, solutions, system->direction);
+    TRY(dot_lanes(system, batch, residual, system->direction, progress.energy));
+    TRY(cycle_subtract(system->cycle, (int)batch.lanes, system->direction));
+    TRY(PetscArraycpy(system->residual, residual, batch.nodes * batch.lanes));
+    for (int step = 0; step < MOST_STEPS; step++) {
+        bool is_done;
+        TRY(turn(system, batch, &progress, &is_done));
+        if (is_done) {
+            unload(batch, system->residual, sources);
+            return 0;
+        }
+        TRY(advance(system, batch, &progress, solutions));
+    }
+    return FAILURE("multigrid has not solved the electrode model in %d steps; use better shaped "
+                   "cells, or --linear-solver direct",
+                   MOST_STEPS);
+}
+
+static int allocate_directions(MeshSystem *system) {
+    ALLOCATE(system->residual, (size_t)system->mesh->space.nodes * CYCLE_LANES);
+    ALLOCATE(system->direction, (size_t)system->mesh->local_nodes * CYCLE_LANES);
+    return 0;
+}
+
+int mesh_system_solve(MeshSystem *system, NodeRows *sources, NodeRows *solutions) {
+    const Mesh *mesh = system->mesh;
+    if (system->cycle == NULL) {
+        TRY(assembled_solve(&system->factor, sources->width, sources->values, solutions->values));
+        TRY(PetscArrayzero(sources->values, (size_t)mesh->space.nodes * sources->width));
+        return mesh_fill_ghosts(mesh, solutions);
+    }
+    if (system->direction == NULL) /* a system that only preconditions does without */
+        TRY(agree(mesh->space.comm, allocate_directions(system)));
+    for (Batch batch = first_batch(system, sources->width); batch.first < batch.width;
+         batch.first += batch.lanes)
+        TRY(solve_batch(system, batch, sources->values, solutions->values));
+    return mesh_fill_ghosts(mesh, solutions);
 }

@@ -1,30 +1,53 @@
 /* Transfers between a mesh and the one that it refines. Prolongation is the inclusion of both
  * kinds of field, so restrict ∘ K ∘ prolong is exactly the coarse K. A cell's children are on its
  * own rank. */
+#include "base/simd.h"
 #include "decomp/mesh/mesh.h"
 
 #include <stdlib.h>
 
-static int prolong_nodes(const Mesh *mesh, Vec coarse, Vec fine) {
-    const double *from = mesh->coarser->scratch.values;
-    double *to;
-    TRY(mesh_gather(mesh->coarser, coarse));
-    TRY(VecGetArrayWrite(fine, &to));
+int mesh_prolong_rows(const Mesh *mesh, NodeRows *coarse, double *fine) {
+    const size_t width = coarse->width;
+    TRY(mesh_fill_ghosts(mesh->coarser, coarse));
+    for (PetscInt i = 0; i < mesh->space.nodes; i++) {
+        const double *first = coarse->values + mesh->node_parents[i][0] * width;
+        const double *second = coarse->values + mesh->node_parents[i][1] * width;
+        for (size_t a = 0; a < width; a++)
+            fine[i * width + a] = 0.5 * (first[a] + second[a]);
+    }
+    return 0;
+}
+
+int mesh_restrict_rows(const Mesh *mesh, const double *fine, NodeRows *coarse) {
+    const size_t width = coarse->width;
+    TRY(PetscArrayzero(coarse->values, mesh->coarser->local_nodes * width));
     for (PetscInt i = 0; i < mesh->space.nodes; i++)
-        to[i] = 0.5 * (from[mesh->node_parents[i][0]] + from[mesh->node_parents[i][1]]);
+        for (int k = 0; k < 2; k++)
+            add_scaled(coarse->width, 0.5, fine + i * width,
+                       coarse->values + mesh->node_parents[i][k] * width);
+    return mesh_sum_ghosts(mesh->coarser, coarse);
+}
+
+static int prolong_nodes(const Mesh *mesh, Vec coarse, Vec fine) {
+    const double *from;
+    double *to;
+    TRY(VecGetArrayRead(coarse, &from));
+    TRY(PetscArraycpy(mesh->coarser->scratch.values, from, mesh->coarser->space.nodes));
+    TRY(VecRestoreArrayRead(coarse, &from));
+    TRY(VecGetArrayWrite(fine, &to));
+    TRY(mesh_prolong_rows(mesh, &mesh->coarser->scratch, to));
     return VecRestoreArrayWrite(fine, &to);
 }
 
 static int restrict_nodes(const Mesh *mesh, Vec fine, Vec coarse) {
-    double *sums = mesh_zero_scratch(mesh->coarser);
     const double *from;
+    double *to;
     TRY(VecGetArrayRead(fine, &from));
-    for (PetscInt i = 0; i < mesh->space.nodes; i++) {
-        sums[mesh->node_parents[i][0]] += 0.5 * from[i];
-        sums[mesh->node_parents[i][1]] += 0.5 * from[i];
-    }
+    TRY(mesh_restrict_rows(mesh, from, &mesh->coarser->scratch));
     TRY(VecRestoreArrayRead(fine, &from));
-    return mesh_assemble(mesh->coarser, coarse);
+    TRY(VecGetArrayWrite(coarse, &to));
+    TRY(PetscArraycpy(to, mesh->coarser->scratch.values, mesh->coarser->space.nodes));
+    return VecRestoreArrayWrite(coarse, &to);
 }
 
 static int prolong(Transfer *transfer, FieldKind kind, Vec coarse, Vec fine) {

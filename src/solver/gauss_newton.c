@@ -70,10 +70,10 @@ static int judge_model(Solver *solver) {
     const DataTerm *term = iterate->problem.structure;
     const double alpha = iterate->problem.alpha;
     Variation sums;
-    double objective;
+    double objective, model;
     TRY(evaluate(iterate, &objective, &sums));
-    const double model =
-        term->linearisation->model_value(iterate->problem.context) + alpha * sums.variation;
+    TRY(term->linearisation->model_value(iterate->problem.context, iterate->scratch, &model));
+    model += alpha * sums.variation;
     const double promised = newton->objective - model, excess = objective - model;
     const bool trusted = 0.25 * fabs(promised) > excess, doubted = excess > 0.75 * fabs(promised);
     newton->damping_level *= trusted ? 1.0 / 3 : doubted ? 4 : 1;

@@ -22,8 +22,8 @@ typedef struct {
     /* From now on the exact step is on the model at `point`, plus `damping` times a quadratic of
      * the term's choice, centred there. That is in units of α, and about 1 is moderate. */
     int (*linearise)(void *context, Vec point, double alpha, double damping);
-    /* The model's value at the latest x₊, without the damping. */
-    double (*model_value)(void *context);
+    /* The model's value at x, without the damping, once a step has been taken on it. */
+    int (*model_value)(void *context, Vec x, double *value);
     double extent; /* the total variation of a large object of value 1 */
 } Linearisation;
 

@@ -361,9 +361,26 @@ static int ranks_and_linear_solvers_agree(void) {
     for (setup.solver = LINEAR_DIRECT; setup.solver <= LINEAR_MULTIGRID; setup.solver++) {
         TRY(value_and_slope(setup, &found[0], &found[1]));
         CHECK_NEAR(found[0], expected[0], 1e-10 * expected[0]);
-        CHECK_NEAR(found[1], expected[1], 1e-10 * expected[1]);
+        CHECK_NEAR(found[1], expected[1],
+                   (setup.solver == LINEAR_DIRECT ? 1e-10 : 1e-7) * expected[1]);
     }
     return 0;
+}
+
+/* Without coarse levels, the steps would double at each refinement. */
+static int multigrid_needs_few_steps(void) {
+    Setup setup = two_rings(DRIVE_CURRENTS);
+    Tank tank;
+    setup.solver = LINEAR_MULTIGRID;
+    setup.fineness = 0.2;
+    setup.refinements = 2;
+    TRY(tank_create(setup, lopsided, &tank));
+    const int64_t steps = tank.term.model.system.steps;
+    TRY(PetscPrintf(PETSC_COMM_WORLD, "%d steps\n", (int)steps));
+    CHECK(steps > 0 && steps < 25);
+    TRY(electrode_model_solve(&tank.term.model, tank.x));
+    CHECK(tank.term.model.system.steps <= steps + 1); /* it starts from the last fields */
+    return tank_destroy(&tank);
 }
 
 int main(int argc, char **argv) {
@@ -373,6 +390,7 @@ int main(int argc, char **argv) {
                           CASE(the_two_drives_are_inverse),
                           CASE(derivatives_match_finite_differences),
                           CASE(ranks_and_linear_solvers_agree),
+                          CASE(multigrid_needs_few_steps),
                           {0}};
     return run_cases(argc, argv, cases);
 }

@@ -304,24 +304,31 @@ static int numbers_ignore_the_partition(void) {
     return check_numbers(&CYLINDER);
 }
 
-/* Solves M x = ∫φ, whose answer is 1. */
-static int check_mass_system(Mesh *mesh, LinearSolver kind) {
+/* Loads that hold both electrodes at 1, and pull every node to 1, leave 1 everywhere. */
+static int check_uniform_solution(Mesh *mesh, LinearSolver kind) {
     MeshSystem system;
-    Vec x;
-    double error;
+    NodeRows loads, x;
     TRY(mesh_system_create(mesh, kind, "test_", 1, &system));
+    TRY(node_rows_create(mesh, 1, &loads));
+    TRY(node_rows_create(mesh, 1, &x));
     for (PetscInt c = 0; c < mesh->space.sites; c++)
-        for (int j = 0; j < cell_corners(mesh); j++)
-            for (int k = 0; k < cell_corners(mesh); k++)
-                *mesh_element(&system, c, j, k) = mesh->cell[c].volume * (1 + (j == k)) / 12;
-    TRY(VecDuplicate(mesh->mass, &x));
-    TRY(mesh_system_factor(&system, NULL));
-    TRY(mesh_system_solve(&system, mesh->mass, x));
-    TRY(VecShift(x, -1));
-    TRY(VecNorm(x, NORM_INFINITY, &error));
-    CHECK_NEAR(error, 0, 1e-10);
+        system.form.coefficient[c] = 1 + (double)mesh->cell_number[c];
+    for (PetscInt i = 0; i < mesh->space.nodes; i++)
+        loads.values[i] = system.form.diagonal[i] = 0.1;
+    for (int e = 0; e < mesh->electrodes; e++)
+        system.form.admittance[e] = 3;
+    for (const Facet *facet = mesh->facet; facet < mesh->facet + mesh->facets; facet++)
+        for (int k = 0; k < 2; k++)
+            loads.values[mesh->cell[facet->cell].node[facet->corner[k]]] += 1.5 * facet->area;
+    TRY(mesh_sum_ghosts(mesh, &loads));
+    TRY(mesh_system_factor(&system));
+    TRY(mesh_system_solve(&system, &loads, &x));
+    for (PetscInt i = 0; i < mesh->local_nodes; i++)
+        CHECK_NEAR(x.values[i], 1, 1e-7);
+    node_rows_destroy(&loads);
+    node_rows_destroy(&x);
     mesh_system_destroy(&system);
-    return VecDestroy(&x);
+    return 0;
 }
 
 static int a_rank_may_own_nothing(void) {
@@ -339,8 +346,8 @@ static int a_rank_may_own_nothing(void) {
     TRY(MPI_Allreduce(MPI_IN_PLACE, &length, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
     CHECK_NEAR(length, 1, 1e-14);
     TRY(check_levels(mesh));
-    TRY(check_mass_system(mesh, LINEAR_DIRECT));
-    TRY(check_mass_system(mesh, LINEAR_MULTIGRID));
+    TRY(check_uniform_solution(mesh, LINEAR_DIRECT));
+    TRY(check_uniform_solution(mesh, LINEAR_MULTIGRID));
     mesh_destroy(mesh);
     return 0;
 }

@@ -30,7 +30,7 @@ static const OptionSpec OPTIONS[] = {
     {"bounds", TAKES_LIST, "MIN,MAX", NULL,
      "of the conductivity; by default 1/100 and 100 times the background"},
     {"linear-solver", TAKES_CHOICE, "auto|direct|multigrid", "auto",
-     "sparse Cholesky, or algebraic multigrid; auto factors up to a million nodes"},
+     "sparse Cholesky, or multigrid; auto factors small meshes"},
     {0}};
 
 /* The solver's context is the term, so that comes first. */
@@ -90,14 +90,16 @@ static void measure_memory(const Eit *eit, const Options *options, int ranks, Ou
     const double nodes = eit->geometry.nodes, pairs = eit->protocol.pairs;
     const int fields = eit->data.electrodes - 1;
     const LinearSolver kind = linear_solver(options);
-    const double mesh_bytes = 500, base_bytes = 500 + 8 * pairs / ranks; /* for each node */
+    const MeshSize size = {eit->geometry.dimension, eit->geometry.base_nodes, nodes};
+    const double mesh_bytes = size.dimension == 2 ? 650 : 1700; /* for each node */
+    const double base_bytes = mesh_bytes + 8 * pairs / ranks;
     double bytes = nodes / ranks * (mesh_bytes + 24 * fields) +
-                   mesh_system_bytes(kind, fields, nodes, ranks) +
+                   mesh_system_bytes(kind, fields, size, ranks) +
                    eit->geometry.base_nodes * base_bytes + 32 * pairs * pairs;
     if (option_choice(options, "method") == PDMCC_AUTO && !option_given(options, "preset") &&
         !option_given(options, "no-splitting") && !option_given(options, "tau"))
         bytes += nodes / ranks * 8 * (pairs + METRIC_BLOCK) +
-                 mesh_system_bytes(kind, METRIC_BLOCK, nodes, ranks);
+                 mesh_system_bytes(kind, METRIC_BLOCK, size, ranks);
     *outline = (Outline){.total_nodes = nodes,
                          .rank_bytes = bytes,
                          .traits = {.bounded = true,

@@ -52,49 +52,50 @@ static double *corner_row(const Mesh *mesh, const Facet *facet, int k, const Nod
 }
 
 int electrode_model_set_contact(ElectrodeModel *model, const double *contact) {
+    const int electrodes = model->protocol->electrodes;
+    memmove(model->contact, contact, electrodes * sizeof *contact);
+    TRY(MPI_Bcast(model->contact, electrodes, MPI_DOUBLE, 0, model->mesh->space.comm));
+    for (int e = 0; e < electrodes; e++)
+        model->system.form.admittance[e] = 1 / model->contact[e];
+    return 0;
+}
+
+static int fill_loads(const ElectrodeModel *model, NodeRows *loads) {
     const Mesh *mesh = model->mesh;
-    NodeRows *loads = &model->mixed;
-    memmove(model->contact, contact, model->protocol->electrodes * sizeof *contact);
     dense_zero(dense_view(loads->values, loads->width, mesh->local_nodes));
     for (const Facet *facet = mesh->facet; facet < mesh->facet + mesh->facets; facet++)
         for (int k = 0; k < facet_corners(mesh) && facet->electrode < loads->width; k++)
             corner_row(mesh, facet, k, loads)[facet->electrode] += facet_load(model, facet);
-    TRY(mesh_sum_ghosts(mesh, loads));
-    return mesh_system_set_sources(&model->system, loads);
+    return mesh_sum_ghosts(mesh, loads);
 }
 
-static void fill_elements(ElectrodeModel *model, const double *x) {
-    const Mesh *mesh = model->mesh;
+static void average_over_cells(const Mesh *mesh, const double *x, double *means) {
     for (PetscInt c = 0; c < mesh->space.sites; c++) {
-        const Cell *cell = &mesh->cell[c];
         double sum = 0;
         for (int k = 0; k < cell_corners(mesh); k++)
-            sum += x[cell->node[k]];
-        const double scale = sum / (cell_corners(mesh) * cell->volume);
-        for (int j = 0; j < cell_corners(mesh); j++)
-            for (int k = 0; k < cell_corners(mesh); k++)
-                *mesh_element(&model->system, c, j, k) = scale * cell_slope_product(cell, j, k);
+            sum += x[mesh->cell[c].node[k]];
+        means[c] = sum / cell_corners(mesh);
     }
-    for (const Facet *facet = mesh->facet; facet < mesh->facet + mesh->facets; facet++)
-        for (int j = 0; j < facet_corners(mesh); j++)
-            for (int k = 0; k < facet_corners(mesh); k++)
-                *mesh_element(&model->system, facet->cell, facet->corner[j], facet->corner[k]) +=
-                    facet_load(model, facet) * (1 + (j == k)) / (facet_corners(mesh) + 1);
 }
 
-static int measure_currents(ElectrodeModel *model) {
+/* Less fieldsᵀ residuals, the currents' error is only the square of the fields'. */
+static int measure_currents(ElectrodeModel *model, const NodeRows *residuals) {
     const Mesh *mesh = model->mesh;
     const Dense currents = model->currents;
+    const int64_t fields = currents.columns;
     dense_zero(currents);
+    dense_multiply(-1, dense_view(model->fields.values, fields, mesh->space.nodes),
+                   turned(dense_view(residuals->values, fields, mesh->space.nodes)), 0,
+                   dense_part(currents, 0, 0, fields, fields));
     for (const Facet *facet = mesh->facet; facet < mesh->facet + mesh->facets; facet++)
         for (int k = 0; k < facet_corners(mesh); k++) {
             const double *u = corner_row(mesh, facet, k, &model->fields);
-            for (int a = 0; a < currents.columns; a++)
+            for (int a = 0; a < fields; a++)
                 *dense_at(currents, facet->electrode, a) +=
                     facet_load(model, facet) * ((a == facet->electrode) - u[a]);
         }
-    return MPI_Allreduce(MPI_IN_PLACE, currents.values, (int)(currents.rows * currents.columns),
-                         MPI_DOUBLE, MPI_SUM, mesh->space.comm);
+    return MPI_Allreduce(MPI_IN_PLACE, currents.values, (int)(currents.rows * fields), MPI_DOUBLE,
+                         MPI_SUM, mesh->space.comm);
 }
 
 /* With Q the basis: QᵀYQ under driven potentials, and QᵀY⁻¹Q under driven currents. */
@@ -121,11 +122,13 @@ int electrode_model_solve(ElectrodeModel *model, Vec x) {
     static Event event = {.name = "ElectrodeModel"};
     event_begin(&event);
     TRY(mesh_gather(model->mesh, x));
-    fill_elements(model, model->mesh->scratch.values);
-    TRY(mesh_system_factor(&model->system, NULL));
-    TRY(mesh_system_solve_all(&model->system));
-    TRY(mesh_system_get_solutions(&model->system, &model->fields));
-    TRY(measure_currents(model));
+    average_over_cells(model->mesh, model->mesh->scratch.values, model->system.form.coefficient);
+    TRY(mesh_system_factor(&model->system));
+    TRY(fill_loads(model, &model->mixed));
+    TRY(mesh_system_solve(&model->system, &model->mixed, &model->fields));
+    TRY(measure_currents(model, &model->mixed));
     event_end(&event);
-    return form_response(model);
+    TRY(agree(model->mesh->space.comm, form_response(model)));
+    return MPI_Bcast(model->response, model->protocol->pairs, MPI_DOUBLE, 0,
+                     model->mesh->space.comm);
 }

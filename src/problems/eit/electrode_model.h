@@ -19,9 +19,9 @@ typedef struct {
 
     /* From the latest solve. Field a has U = 1 on electrode a and 0 on the others. */
     NodeRows fields;
-    Dense currents; /* electrodes × fields */
-    Dense mixing;   /* the combinations of the fields that the protocol's basis drives */
-    double *response;
+    Dense currents;   /* electrodes × fields */
+    Dense mixing;     /* the combinations of the fields that the protocol's basis drives */
+    double *response; /* the same on every rank, to the last bit, like the contacts */
 
     NodeRows mixed;
     Dense work[2]; /* fields × fields */

@@ -86,7 +86,7 @@ static int build_metric(Term *term, double sigma) {
     return eit_metric_build(&model->metric, term, sigma, model->source);
 }
 
-/* In d = x₊ − x₀, the step has h = (A − damping / σ)(x − x₀) − (K*y + bound_dual) / σ. */
+/* In d = x₊ − x₀, the step has e = x − x₀ and h = −(damping · e + K*y + bound_dual) / σ. */
 int eit_exact_step(void *context, double sigma, Vec x, Vec y, Vec bound_dual, Vec x_next) {
     Term *term = context;
     Linearised *model = term->linearised;
@@ -94,17 +94,19 @@ int eit_exact_step(void *context, double sigma, Vec x, Vec y, Vec bound_dual, Ve
     if (!model->has_metric || sigma != model->metric.sigma)
         TRY(build_metric(term, sigma));
     TRY(VecWAXPY(x_next, -1, model->point, x));
-    TRY(MatMult(model->metric.system.matrix, x_next, model->source));
-    TRY(VecPointwiseMult(x_next, x_next, model->damping));
+    TRY(VecPointwiseMult(model->source, x_next, model->damping));
     TRY(space->ops->adjoint(space, y, model->variation_gradient));
-    Vec gradients[] = {x_next, model->variation_gradient, bound_dual};
-    const double factors[] = {-1 / sigma, -1 / sigma, -1 / sigma};
-    TRY(VecMAXPY(model->source, 3, factors, gradients));
+    TRY(VecAXPBYPCZ(model->source, -1 / sigma, -1 / sigma, -1 / sigma, model->variation_gradient,
+                    bound_dual));
     TRY(eit_metric_step(&model->metric, model->source, x_next));
     return VecAXPY(x_next, 1, model->point);
 }
 
-double eit_model_value(void *context) {
+int eit_model_value(void *context, Vec x, double *value) {
     const Term *term = context;
-    return eit_metric_misfit(&term->linearised->metric) + term->misfit->floor;
+    Linearised *model = term->linearised;
+    TRY(VecWAXPY(model->source, -1, model->point, x));
+    TRY(eit_metric_misfit(&model->metric, model->source, value));
+    *value += term->misfit->floor;
+    return 0;
 }

@@ -1,4 +1,4 @@
-/* With Z = A⁻¹Jᵀ, the minimiser is d = A⁻¹h − ZCᵀρ/σ, where (I + CJZCᵀ/σ) ρ = r + CZᵀh. */
+/* With u = e + Bh, the minimiser is d = u − BJᵀCᵀρ/σ, where (I + CJBJᵀCᵀ/σ) ρ = r + CJu. */
 #include "problems/eit/metric.h"
 
 #include "base/log.h"
@@ -7,7 +7,7 @@
 
 static int allocate_dense(EitMetric *metric, PetscInt nodes) {
     const int64_t rank = metric->whitener.rows, pairs = metric->whitener.columns;
-    TRY(dense_create(nodes, pairs, &metric->smoothed));
+    TRY(dense_create(pairs, nodes, &metric->jacobian));
     TRY(dense_create(pairs, pairs, &metric->gram));
     TRY(dense_create(rank, pairs, &metric->half));
     TRY(dense_create(rank, rank, &metric->factor));
@@ -29,7 +29,7 @@ int eit_metric_create(const Term *term, EitMetric *metric) {
 void eit_metric_destroy(EitMetric *metric) {
     mesh_system_destroy(&metric->system);
     node_rows_destroy(&metric->block);
-    free(metric->smoothed.values);
+    free(metric->jacobian.values);
     free(metric->gram.values);
     free(metric->half.values);
     free(metric->factor.values);
@@ -41,33 +41,28 @@ void eit_metric_destroy(EitMetric *metric) {
 static int factor_sparse(EitMetric *metric, Vec diagonal) {
     MeshSystem *system = &metric->system;
     const Mesh *mesh = system->mesh;
-    const double *scale;
+    const double *scale, *values;
     TRY(VecGetArrayRead(mesh->space.site_scale, &scale));
     for (PetscInt c = 0; c < mesh->space.sites; c++)
-        for (int j = 0; j < cell_corners(mesh); j++)
-            for (int k = 0; k < cell_corners(mesh); k++)
-                *mesh_element(system, c, j, k) =
-                    scale[c] * cell_slope_product(&mesh->cell[c], j, k);
+        system->form.coefficient[c] = scale[c] * mesh->cell[c].volume;
     TRY(VecRestoreArrayRead(mesh->space.site_scale, &scale));
-    return mesh_system_factor(system, diagonal);
+    TRY(VecGetArrayRead(diagonal, &values));
+    TRY(PetscArraycpy(system->form.diagonal, values, mesh->space.nodes));
+    TRY(VecRestoreArrayRead(diagonal, &values));
+    return mesh_system_factor(system);
 }
 
-/* Columns `first` on of Z, and the same rows of JZ up to the diagonal. */
+/* Keeps rows `first` on of J, and forms the same rows of JBJᵀ up to the diagonal. */
 static int smooth_block(EitMetric *metric, int first) {
-    const int64_t nodes = metric->smoothed.rows;
-    const int64_t count = PetscMin(METRIC_BLOCK, metric->smoothed.columns - first);
-    const double *solutions;
-    TRY(mesh_system_set_sources(&metric->system, &metric->block));
-    TRY(mesh_system_solve_all(&metric->system));
-    TRY(MatDenseGetArrayRead(metric->system.solutions, &solutions));
+    const int64_t nodes = metric->jacobian.columns;
+    const int64_t count = PetscMin(METRIC_BLOCK, metric->jacobian.rows - first);
+    double *values = metric->block.values;
+    const Dense block = dense_part(dense_view(values, METRIC_BLOCK, nodes), 0, 0, count, nodes);
     if (nodes > 0)
-        dense_copy(dense_view(solutions, nodes, count),
-                   dense_part(metric->smoothed, 0, first, nodes, count));
-    TRY(MatDenseRestoreArrayRead(metric->system.solutions, &solutions));
-    dense_multiply(
-        1, dense_part(dense_view(metric->block.values, METRIC_BLOCK, nodes), 0, 0, count, nodes),
-        dense_part(metric->smoothed, 0, 0, nodes, first + count), 0,
-        dense_part(metric->gram, first, 0, count, first + count));
+        dense_copy(block, dense_part(metric->jacobian, first, 0, count, nodes));
+    TRY(mesh_system_precondition(&metric->system, METRIC_BLOCK, values, values));
+    dense_multiply(1, block, turned(dense_part(metric->jacobian, 0, 0, first + count, nodes)), 0,
+                   dense_part(metric->gram, first, 0, count, first + count));
     return 0;
 }
 
@@ -95,32 +90,49 @@ int eit_metric_build(EitMetric *metric, Term *term, double sigma, Vec diagonal) 
     dense_multiply(1, metric->whitener, metric->gram, 0, metric->half);
     dense_multiply(1 / sigma, metric->half, turned(metric->whitener), 0, metric->factor);
     event_end(&event);
-    return dense_cholesky_shifted(metric->factor);
+    return agree(metric->system.mesh->space.comm, dense_cholesky_shifted(metric->factor));
 }
 
-int eit_metric_step(EitMetric *metric, Vec h, Vec d) {
-    const Dense whitener = metric->whitener, smoothed = metric->smoothed;
+/* metric->predicted ← r + CJd. */
+static int predict(EitMetric *metric, const double *d) {
+    const Dense whitener = metric->whitener;
     const Dense weights = dense_column(metric->weights, whitener.columns);
     const Dense predicted = dense_column(metric->predicted, whitener.rows);
-    const double *source;
-    double *step;
-    TRY(mesh_system_solve(&metric->system, h, d));
-
-    TRY(VecGetArrayRead(h, &source));
-    dense_multiply(1, turned(smoothed), dense_column(source, smoothed.rows), 0, weights);
-    TRY(VecRestoreArrayRead(h, &source));
+    dense_multiply(1, metric->jacobian, dense_column(d, metric->jacobian.columns), 0, weights);
     TRY(MPI_Allreduce(MPI_IN_PLACE, weights.values, (int)weights.rows, MPI_DOUBLE, MPI_SUM,
                       metric->system.mesh->space.comm));
     dense_copy(dense_column(metric->residual, whitener.rows), predicted);
     dense_multiply(1, whitener, weights, 1, predicted);
+    return 0;
+}
+
+int eit_metric_step(EitMetric *metric, Vec h, Vec d) {
+    const Dense whitener = metric->whitener;
+    const Dense weights = dense_column(metric->weights, whitener.columns);
+    const Dense predicted = dense_column(metric->predicted, whitener.rows);
+    const int64_t nodes = metric->jacobian.columns;
+    const double *source;
+    double *step, *work = metric->block.values;
+    TRY(VecGetArray(d, &step));
+    TRY(VecGetArrayRead(h, &source));
+    TRY(mesh_system_precondition(&metric->system, 1, source, work));
+    TRY(VecRestoreArrayRead(h, &source));
+    add_scaled(nodes, 1, work, step);
+
+    TRY(predict(metric, step));
     dense_solve(metric->factor, predicted);
     dense_multiply(1, turned(whitener), predicted, 0, weights);
-
-    TRY(VecGetArray(d, &step));
-    dense_multiply(-1 / metric->sigma, smoothed, weights, 1, dense_column(step, smoothed.rows));
+    dense_multiply(1, turned(metric->jacobian), weights, 0, dense_column(work, nodes));
+    TRY(mesh_system_precondition(&metric->system, 1, work, work));
+    add_scaled(nodes, -1 / metric->sigma, work, step);
     return VecRestoreArray(d, &step);
 }
 
-double eit_metric_misfit(const EitMetric *metric) {
-    return 0.5 * dense_dot(metric->predicted, metric->predicted, metric->whitener.rows);
+int eit_metric_misfit(EitMetric *metric, Vec d, double *misfit) {
+    const double *step;
+    TRY(VecGetArrayRead(d, &step));
+    TRY(predict(metric, step));
+    TRY(VecRestoreArrayRead(d, &step));
+    *misfit = 0.5 * dense_dot(metric->predicted, metric->predicted, metric->whitener.rows);
+    return MPI_Bcast(misfit, 1, MPI_DOUBLE, 0, metric->system.mesh->space.comm);
 }

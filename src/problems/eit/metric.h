@@ -1,24 +1,25 @@
-/* The primal step on a linearised misfit, taken exactly. With J the Jacobian of the response, C the
- * whitener, and the sparse matrix A = K* diag(site_scale) K + a diagonal, it minimises
+/* The primal step on a linearised misfit, taken exactly. Let J be the Jacobian of the response, C
+ * the whitener, and A = K* diag(site_scale) K + a diagonal. B is A⁻¹, or on a large mesh a
+ * multigrid cycle for A. From e, the step minimises
  *
- *     ½‖r + CJd‖² + (σ/2) ⟨d, Ad⟩ − σ⟨h, d⟩
+ *     ½‖r + CJd‖² + (σ/2) ⟨d − e, B⁻¹(d − e)⟩ − σ⟨h, d⟩
  *
- * over d. J has few rows, so by Woodbury's identity that costs one sparse solve and two passes
- * over A⁻¹Jᵀ. Every call is collective. */
+ * over d. J has few rows, so by Woodbury's identity that takes B twice, and two passes over J. Each
+ * rank holds J at its own nodes. Every call is collective. */
 #ifndef PDMCC_PROBLEMS_EIT_METRIC_H
 #define PDMCC_PROBLEMS_EIT_METRIC_H
 
 #include "problems/eit/term.h"
 
-enum { METRIC_BLOCK = 24 }; /* rows of J at a time; J itself is never held */
+enum { METRIC_BLOCK = 2 * CYCLE_LANES }; /* rows of J at a time */
 
 typedef struct {
     MeshSystem system; /* A */
-    NodeRows block;    /* some rows of J */
+    NodeRows block;    /* some rows of J, or scratch */
     Dense whitener;    /* C; a view */
-    Dense smoothed;    /* A⁻¹Jᵀ at the owned nodes */
-    Dense gram, half;  /* JA⁻¹Jᵀ, and C times it */
-    Dense factor;      /* of I + CJA⁻¹JᵀCᵀ / σ */
+    Dense jacobian;    /* pairs × owned nodes */
+    Dense gram, half;  /* JBJᵀ, and C times it */
+    Dense factor;      /* of I + CJBJᵀCᵀ / σ */
     double sigma;
     double *residual;  /* r */
     double *predicted; /* r + CJd, after a step */
@@ -31,8 +32,9 @@ void eit_metric_destroy(EitMetric *metric);
 
 /* Takes J and r from the term's latest evaluation. */
 int eit_metric_build(EitMetric *metric, Term *term, double sigma, Vec diagonal);
+/* `d` arrives as e. */
 int eit_metric_step(EitMetric *metric, Vec h, Vec d);
-/* ½‖r + CJd‖² of the latest step. Not collective. */
-double eit_metric_misfit(const EitMetric *metric);
+/* ½‖r + CJd‖². */
+int eit_metric_misfit(EitMetric *metric, Vec d, double *misfit);
 
 #endif

@@ -42,7 +42,7 @@ int eit_term_value(Term *term, Vec x, double *value) {
         term->weights[k] = term->model.response[k] + term->offset[k];
     term->has_residual = true;
     *value = misfit_value(term->misfit, term->weights, term->residual);
-    return 0;
+    return MPI_Bcast(value, 1, MPI_DOUBLE, 0, term->model.mesh->space.comm);
 }
 
 static int smooth(void *context, Vec x, double *value, Vec gradient) {

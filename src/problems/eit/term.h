@@ -37,7 +37,7 @@ void eit_term_pose(Term *term, PdmccProblem *problem);
 
 /* linearised.c: Linearisation's two functions, and the exact step on its model. */
 int eit_linearise(void *term, Vec point, double alpha, double damping);
-double eit_model_value(void *term);
+int eit_model_value(void *term, Vec x, double *value);
 int eit_exact_step(void *term, double sigma, Vec x, Vec y, Vec bound_dual, Vec x_next);
 void eit_linearised_destroy(Term *term);
 
