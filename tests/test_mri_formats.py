@@ -81,7 +81,7 @@ def test_counters_and_encodings_choose_an_image(read, refused):
     for name, field in [(name, name) for name in ("slice", "contrast", "phase", "set")] + [
             ("encoding", "encoding_space_ref")]:
         write_scan(two, [line(A, 1), line(B, 1, **{field: 1})])
-        assert f"scan.h5:{name}=" in refused("info", "scan.h5")
+        assert name == "slice" or f"scan.h5:{name}=" in refused("info", "scan.h5")
         assert np.array_equal(read(f"scan.h5:{name}=1")[:, 1], B)
 
 
@@ -123,7 +123,6 @@ def test_fastmri(read, describe, refused, shape, axes):
     assert (lines["axes"], lines["spacing (mm)"]) == (axes, "y 1, x 2")
     assert np.array_equal(read("scan.h5:slice=2"), kspace[2] * mask)
     assert "slice=0 to slice=2" in refused("info", "scan.h5:slice=3")
-    assert "slices" in refused("mri", "scan.h5", "-o", "out.h5")
 
 
 def put_cfl(sizes, rest=""):
@@ -140,6 +139,6 @@ def test_bart_dimensions_survive_an_export(pdmcc, sizes):
 
 @pytest.mark.parametrize("sizes, rest, cause", [
     ("5 6 1 2 2", "", "sets of maps"), ("5 6 1 1 1 2", "", "frames"),
-    ("5 6 1 1 1 1 1 1 1 1 1 1 1 2", "", "slices"), ("5 6", "# Data\nother.cfl\n", "# Data")])
+    ("5 6", "# Data\nother.cfl\n", "# Data")])
 def test_bart_refusals(refused, sizes, rest, cause):
     assert cause in refused("mri", put_cfl(sizes, rest), "-o", "out.h5")

@@ -115,6 +115,8 @@ def test_a_failed_write_leaves_the_last_checkpoint_whole(pdmcc, tmp_path, ranks)
         await_condition(output.exists, job)
         limit = output.stat().st_size // 2
         resource.prlimit(processes_of(job)[-1], resource.RLIMIT_FSIZE, (limit, limit))
+        assert "out.h5: cannot write: " in job.stderr.readline()
+        os.kill(processes_of(job)[-1], signal.SIGUSR1)
         assert job.wait(60) == 1
         assert job.stderr.read().count("pdmcc: out.h5: cannot write: ") == 1
     assert not list(tmp_path.glob("*partial*"))

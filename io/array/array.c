@@ -23,7 +23,7 @@ static int create(MPI_Comm comm, const char *spec, Array **array) {
     return 0;
 }
 
-int array_open_alone(MPI_Comm comm, const char *spec, const char *role, bool silent,
+int array_open_whole(MPI_Comm comm, const char *spec, const char *role, bool silent,
                      Array **array) {
     TRY(create(comm, spec, array));
     (*array)->silent = silent;
@@ -32,6 +32,29 @@ int array_open_alone(MPI_Comm comm, const char *spec, const char *role, bool sil
     (*array)->info.format = (*array)->format->name;
     TRY((*array)->format->open(*array, role));
     return array_present(*array);
+}
+
+static int reopen_as_slice(Array **array) {
+    Array *stack = *array;
+    char spec[2 * PATH_BYTES];
+    stack->format->name_slice(stack, stack->picked.index, spec);
+    /* The stack has warned of what its slices have in common. */
+    const int status = array_open_whole(stack->comm, spec, stack->role, true, array);
+    if (*array != NULL)
+        (*array)->silent = stack->silent;
+    array_close(stack);
+    return status;
+}
+
+int array_open_alone(MPI_Comm comm, const char *spec, const char *role, bool silent,
+                     Array **array) {
+    TRY(array_open_whole(comm, spec, role, silent, array));
+    TRY(array_pick_slice(*array));
+    const Pick *picked = &(*array)->picked;
+    if (!picked->is_set)
+        return 0;
+    const bool is_apart = picked->axis == 0 && (*array)->format->name_slice != NULL;
+    return is_apart ? reopen_as_slice(array) : array_present(*array);
 }
 
 int array_open(MPI_Comm comm, const char *spec, const char *role, Array **array) {

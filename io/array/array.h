@@ -51,6 +51,8 @@ bool array_text(const Array *array, const char *key, char *text, size_t capacity
 /* Not collective. Every existing file that holds values of `spec` or of its companions: the header
  * first, then data files, slices and the targets of links. The caller releases them. */
 Files array_source_files(const char *spec);
+/* What follows the name of the file and a colon in `spec`, or "". */
+const char *array_member_of(const char *spec);
 /* A warning or a note after the file's name; once, however often the file is opened. */
 void array_warn(const Array *array, const char *format, ...) PRINTF_LIKE(2);
 void array_note(const Array *array, const char *format, ...) PRINTF_LIKE(2);

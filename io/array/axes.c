@@ -12,6 +12,10 @@ static int listed_axis(const Stored *stored, int place) {
     return stored->column_major ? stored->rank - 1 - place : place;
 }
 
+static bool is_picked(const Array *array, int s) {
+    return array->picked.is_set && array->picked.axis == s;
+}
+
 void stored_name_space(Stored *stored) {
     int axis = PLACEMENT_AXES;
     for (int is_long = 1; is_long >= 0; is_long--)
@@ -81,7 +85,7 @@ int array_present(Array *array) {
     element_name(stored->element, info->element, sizeof info->element);
     for (int place = 0; place < stored->rank; place++) {
         const int s = listed_axis(stored, place);
-        if (stored->shape[s] == 1)
+        if (stored->shape[s] == 1 || is_picked(array, s))
             continue;
         if (info->rank == ARRAY_MAX_AXES)
             return BAD_INPUT("%s: has more than %d axes", array->name, ARRAY_MAX_AXES);
@@ -102,10 +106,15 @@ static int letters_from_user(const Array *array, const char *given, char *letter
             letters[a] = (char)tolower((unsigned char)given[a]);
         return 0;
     }
-    for (int first = stored->rank - length; first >= 0; first--) {
+    int64_t listed[STORED_MAX_AXES];
+    int count = 0;
+    for (int place = 0; place < stored->rank; place++)
+        if (!is_picked(array, listed_axis(stored, place)))
+            listed[count++] = stored->shape[listed_axis(stored, place)];
+    for (int first = count - length; first >= 0; first--) {
         int named = 0;
         for (int i = 0; i < length; i++)
-            if (stored->shape[listed_axis(stored, first + i)] > 1)
+            if (listed[first + i] > 1)
                 letters[named++] = (char)tolower((unsigned char)given[i]);
         if (named == rank)
             return 0;

@@ -38,6 +38,13 @@ typedef struct {
     int samples[PLACEMENT_AXES]; /* that are averaged along each axis of a voxel of the grid */
 } Resampling;
 
+/* A stored axis that is held at one index, and hidden: see io/array/slice.h. */
+typedef struct {
+    bool is_set;
+    int axis;
+    int64_t index;
+} Pick;
+
 /* A box of the stored axes. */
 typedef struct {
     int64_t start[STORED_MAX_AXES], count[STORED_MAX_AXES];
@@ -65,6 +72,8 @@ typedef struct {
     int (*read_together)(Array *array, const Block *block, double *values);
     /* Whether the file holds `role` too, and the name that opens it. */
     bool (*find)(const Array *array, const char *role, char member[PATH_BYTES]);
+    /* If the slices, stored first, are arrays with a meaning of their own: the name of one. */
+    void (*name_slice)(const Array *array, int64_t index, char spec[2 * PATH_BYTES]);
     /* Calls array_add_source for the member and its companions, without `open`. */
     void (*list_sources)(Array *array);
     bool (*number)(const Array *array, const char *key, double *value);
@@ -85,6 +94,7 @@ struct Array {
     char contents[CONTENTS_BYTES];
     Stored stored;
     int source[ARRAY_MAX_AXES]; /* the stored axis behind each axis of `info`, or -1 */
+    Pick picked;
     Resampling resampling;
     Segments *segments; /* or NULL; array_close frees them */
     struct {
@@ -103,6 +113,10 @@ extern const ArrayFormat folder_format, npy_format, cfl_format, hdf5_format, mat
 int array_add_source(Array *array, const char *path);
 /* Sets path, member and format from array->name. */
 int array_resolve_spec(Array *array);
+/* array_open_alone, with all slices whatever the communicator carries. */
+int array_open_whole(MPI_Comm comm, const char *spec, const char *role, bool silent, Array **array);
+/* Sets array->picked, if a slice is attached to the communicator and the array has slices. */
+int array_pick_slice(Array *array);
 /* Checks array->stored and derives array->info from it. */
 int array_present(Array *array);
 /* For BART and NIfTI, whose three fastest axes are spatial: of those longer than 1, the fastest is

@@ -31,6 +31,8 @@ static int locate(const Array *array, const int64_t *start, const int64_t *count
     const ArrayInfo *info = array->resampling.is_active ? &array->resampling.own : &array->info;
     for (int s = 0; s < array->stored.rank; s++)
         block->count[s] = 1;
+    if (array->picked.is_set)
+        block->start[array->picked.axis] = array->picked.index;
     int64_t step = 1;
     for (int a = info->rank - 1; a >= 0; step *= count[a--])
         if (array->source[a] >= 0) {

@@ -14,17 +14,32 @@ static const ArrayFormat *const formats[] = {&folder_format,  &npy_format,   &is
                                              &matlab_format,  &cfl_format,   &goettingen_format,
                                              &draeger_format, NULL};
 
-/* A path may hold colons itself, so the longest prefix that exists is the file. */
-static void split_spec(Array *array) {
-    const char *spec = array->name;
-    for (size_t length = strlen(spec); length > 0; length--) {
+/* A path may hold colons itself, so the longest prefix that exists is the file. 0 if none does. */
+static size_t length_of_path(const char *spec) {
+    char path[PATH_BYTES];
+    size_t length = strlen(spec);
+    for (; length > 0; length--) {
         if (spec[length] != ':' && spec[length] != '\0')
             continue;
+        snprintf(path, PATH_BYTES, "%.*s", (int)length, spec);
+        if (path_exists(path))
+            break;
+    }
+    return length;
+}
+
+const char *array_member_of(const char *spec) {
+    const size_t length = length_of_path(spec);
+    return length > 0 && spec[length] == ':' ? spec + length + 1 : "";
+}
+
+static void split_spec(Array *array) {
+    const char *spec = array->name;
+    const size_t length = length_of_path(spec);
+    if (length > 0) {
         snprintf(array->path, PATH_BYTES, "%.*s", (int)length, spec);
-        if (path_exists(array->path)) {
-            snprintf(array->member, PATH_BYTES, "%s", spec + length + (spec[length] == ':'));
-            return;
-        }
+        snprintf(array->member, PATH_BYTES, "%s", array_member_of(spec));
+        return;
     }
     /* BART's users leave out the extension. */
     snprintf(array->path, PATH_BYTES, "%.*s.cfl", PATH_BYTES - 5, spec);

@@ -214,7 +214,8 @@ static int write_beside(const char *result_path, Xdmf *xdmf) {
     TRY(hdf5_open_file(result_path, &xdmf->file));
     snprintf(image, sizeof image, "%s:/image", result_path);
     TRY(array_open_alone(MPI_COMM_SELF, image, NULL, true, &xdmf->image));
-    (void)array_arrange(xdmf->image, NULL, "x|yx|zyx", "zyx");
+    const bool is_stack = strcmp(array_info(xdmf->image)->axes, "syx") == 0;
+    (void)array_arrange(xdmf->image, is_stack ? "zyx" : NULL, "x|yx|zyx", "zyx");
     return whole_file_write(path, write_document, xdmf);
 }
 

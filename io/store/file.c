@@ -13,6 +13,7 @@
 #include <string.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #define SUFFIX ".partial-"
@@ -90,24 +91,41 @@ int store_file_create(MPI_Comm comm, const char *path, StoreFile *file) {
     return share_errno(file, file->descriptor < 0 ? errno : 0);
 }
 
-static int claim_space(const StoreFile *file, int64_t bytes) {
+static bool is_over_limit(int64_t bytes) {
     struct rlimit limit;
-    if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY &&
-        (rlim_t)(file->reserved + bytes) > limit.rlim_cur)
-        return EFBIG;
+    return getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY &&
+           (rlim_t)bytes > limit.rlim_cur;
+}
+
+static int claim_space(const StoreFile *file, int64_t bytes) {
+    if (file->rank != 0)
+        return 0;
 #ifdef FALLOC_FL_KEEP_SIZE
-    if (file->rank == 0 &&
-        fallocate(file->descriptor, FALLOC_FL_KEEP_SIZE, file->reserved, bytes) != 0 &&
-        (errno == ENOSPC || errno == EDQUOT || errno == EFBIG))
+    if (fallocate(file->descriptor, FALLOC_FL_KEEP_SIZE, file->reserved, bytes) == 0)
+        return 0;
+    if (errno == ENOSPC || errno == EDQUOT)
         return errno;
 #endif
-    return 0;
+    struct statvfs disk; /* which knows nothing of quotas */
+    const bool is_known = fstatvfs(file->descriptor, &disk) == 0 && disk.f_blocks > 0;
+    return is_known && (double)disk.f_bavail * (double)disk.f_frsize < (double)bytes ? ENOSPC : 0;
 }
 
 int store_file_reserve(StoreFile *file, int64_t more_bytes) {
-    const int cause = claim_space(file, more_bytes);
+    const int cause =
+        is_over_limit(file->reserved + more_bytes) ? EFBIG : claim_space(file, more_bytes);
     file->reserved += more_bytes;
     return share_errno(file, cause);
+}
+
+/* Claiming more than is free would fill the disk for a moment, under other people's jobs. */
+int store_file_find_room(StoreFile *file, int64_t bytes, int64_t total) {
+    struct statvfs disk;
+    int cause = is_over_limit(bytes) ? EFBIG : 0;
+    if (cause == 0 && file->rank == 0 && fstatvfs(file->descriptor, &disk) == 0 &&
+        disk.f_blocks > 0 && (double)disk.f_bfree * (double)disk.f_frsize < (double)total)
+        cause = ENOSPC;
+    return share_errno(file, cause != 0 ? cause : claim_space(file, total));
 }
 
 static int publish(const StoreFile *file) {

@@ -23,6 +23,8 @@ typedef struct {
 int store_file_create(MPI_Comm comm, const char *path, StoreFile *file);
 /* MPI-IO may report a short write as a success, so space is claimed before it is written to. */
 int store_file_reserve(StoreFile *file, int64_t more_bytes);
+/* Whether the file may grow to `bytes`, and its file system has `total` to spare. */
+int store_file_find_room(StoreFile *file, int64_t bytes, int64_t total);
 int store_file_commit(StoreFile *file);
 void store_file_discard(StoreFile *file);
 /* Whether creating `path` would remove `other` as the temporary file of a run that was killed. */

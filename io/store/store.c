@@ -13,11 +13,14 @@
 #include <unistd.h>
 
 /* Room claimed for the attributes, and for the header of each dataset. */
-enum { ATTRIBUTE_BYTES = 1 << 16, HEADER_BYTES = 1 << 12 };
+enum { ATTRIBUTE_BYTES = 1 << 16, HEADER_BYTES = 1 << 12, USUAL_DATASETS = 16 };
+
+enum { NAME_BYTES = 512 };
 
 struct Store {
     MPI_Comm comm;
     char path[PATH_MAX];
+    char group[NAME_BYTES], located[2 * NAME_BYTES];
     bool writing;
     bool lost_attribute; /* on this rank; the commit tells the others */
     StoreFile output;
@@ -103,6 +106,16 @@ int store_create(MPI_Comm comm, const char *path, Store **created) {
     return store_set_integer(store, "/", "format_version", STORE_FORMAT_VERSION);
 }
 
+int store_find_room(MPI_Comm comm, const char *path, double bytes, double total) {
+    const int64_t headers = ATTRIBUTE_BYTES + USUAL_DATASETS * HEADER_BYTES;
+    StoreFile trial;
+    int cause = store_file_create(comm, path, &trial);
+    if (cause == 0)
+        cause = store_file_find_room(&trial, (int64_t)bytes + headers, (int64_t)total + headers);
+    store_file_discard(&trial);
+    return cause;
+}
+
 int store_commit(Store *store) {
     errno = 0;
     const bool closed = H5Fclose(store->file) >= 0;
@@ -152,8 +165,41 @@ MPI_Comm store_comm(const Store *store) {
     return store->comm;
 }
 
+void store_enter(Store *store, const char *group) {
+    snprintf(store->group, sizeof store->group, "%s", group);
+}
+
+/* The name from the file's root, valid until the next call. */
+static const char *locate(Store *store, const char *name) {
+    if (store->group[0] == '\0')
+        return name;
+    snprintf(store->located, sizeof store->located, "%s%s", store->group,
+             strcmp(name, "/") != 0 ? name : "");
+    return store->located;
+}
+
+static herr_t add_bytes(hid_t group, const char *name, const H5L_info_t *link, void *bytes) {
+    (void)link;
+    const hid_t object = H5Oopen(group, name, H5P_DEFAULT);
+    *(int64_t *)bytes += HEADER_BYTES;
+    if (H5Iget_type(object) == H5I_DATASET)
+        *(int64_t *)bytes += (int64_t)H5Dget_storage_size(object);
+    return H5Oclose(object);
+}
+
+int store_copy(Store *from, Store *to) {
+    int64_t bytes = 0;
+    if (H5Lvisit_by_name(from->file, from->group, H5_INDEX_NAME, H5_ITER_NATIVE, add_bytes, &bytes,
+                         H5P_DEFAULT) < 0)
+        return FAILURE("%s: cannot read %s", from->path, from->group);
+    TRY(reserve(to, bytes));
+    errno = 0;
+    return written(
+        to, H5Ocopy(from->file, from->group, to->file, to->group, H5P_DEFAULT, to->links) >= 0);
+}
+
 bool store_has(Store *store, const char *name) {
-    const hid_t object = H5Oopen(store->file, name, H5P_DEFAULT);
+    const hid_t object = H5Oopen(store->file, locate(store, name), H5P_DEFAULT);
     return object >= 0 && H5Oclose(object) >= 0;
 }
 
@@ -186,8 +232,8 @@ static int create_dataset(Store *store, const char *name, const StoreBlock *bloc
     H5Pset_obj_track_times(creation, false);
     H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY);
     H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER);
-    const hid_t dataset =
-        H5Dcreate2(store->file, name, type, space, store->links, creation, H5P_DEFAULT);
+    const hid_t dataset = H5Dcreate2(store->file, locate(store, name), type, space, store->links,
+                                     creation, H5P_DEFAULT);
     H5Pclose(creation);
     H5Sclose(space);
     return written(store, dataset >= 0 && H5Dclose(dataset) >= 0);
@@ -197,7 +243,7 @@ static bool transfer_block(Store *store, const char *name, const StoreBlock *blo
                            bool write) {
     if (product(block->shape, block->rank) == 0)
         return true;
-    const hid_t dataset = H5Dopen2(store->file, name, H5P_DEFAULT);
+    const hid_t dataset = H5Dopen2(store->file, locate(store, name), H5P_DEFAULT);
     const hid_t in_file = H5Dget_space(dataset);
     const hid_t in_memory = create_dataspace(block->count, block->rank);
     double nothing;
@@ -230,7 +276,7 @@ int store_write(Store *store, const char *name, const StoreBlock *block, const v
 }
 
 int store_describe(Store *store, const char *name, StoreBlock *block) {
-    const hid_t dataset = H5Dopen2(store->file, name, H5P_DEFAULT);
+    const hid_t dataset = H5Dopen2(store->file, locate(store, name), H5P_DEFAULT);
     if (dataset < 0)
         return BAD_INPUT("%s: has no dataset %s", store->path, name);
     const hid_t space = H5Dget_space(dataset), type = H5Dget_type(dataset);
@@ -273,9 +319,11 @@ int store_read(Store *store, const char *name, const StoreBlock *block, void *va
 
 static int set_attribute(Store *store, const char *name, const char *key, hid_t type,
                          const void *values, hsize_t count) {
-    const hid_t object = store_has(store, name) ? H5Oopen(store->file, name, H5P_DEFAULT)
-                                                : H5Gcreate2(store->file, name, store->links,
-                                                             H5P_DEFAULT, H5P_DEFAULT);
+    const bool exists = store_has(store, name);
+    name = locate(store, name);
+    const hid_t object =
+        exists ? H5Oopen(store->file, name, H5P_DEFAULT)
+               : H5Gcreate2(store->file, name, store->links, H5P_DEFAULT, H5P_DEFAULT);
     if (H5Aexists(object, key) > 0)
         H5Adelete(object, key);
     const hid_t space = count == 1 ? H5Screate(H5S_SCALAR) : H5Screate_simple(1, &count, NULL);
@@ -309,7 +357,8 @@ int store_set_text(Store *store, const char *object, const char *key, const char
 /* False unless the attribute is one value that converts to `type`. */
 static bool get_attribute(Store *store, const char *object, const char *key, hid_t type,
                           void *value) {
-    const hid_t attribute = H5Aopen_by_name(store->file, object, key, H5P_DEFAULT, H5P_DEFAULT);
+    const hid_t attribute =
+        H5Aopen_by_name(store->file, locate(store, object), key, H5P_DEFAULT, H5P_DEFAULT);
     if (attribute < 0)
         return false;
     const hid_t space = H5Aget_space(attribute);

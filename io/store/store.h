@@ -25,7 +25,15 @@ int store_commit(Store *store);
 int store_open(MPI_Comm comm, const char *path, Store **store);
 /* Discards a file that was not committed. */
 void store_close(Store *store);
+/* 0 if files with `total` bytes of values can be written beside `path`, and the largest may have
+ * `bytes`; else an errno value. */
+int store_find_room(MPI_Comm comm, const char *path, double bytes, double total);
 MPI_Comm store_comm(const Store *store);
+
+/* From now on, names lie under `group` ("/state/slices/3"); "" goes back to the root. */
+void store_enter(Store *store, const char *group);
+/* Copies the group that `from` has entered to the one that `to` has. Both must be of one rank. */
+int store_copy(Store *from, Store *to);
 
 /* The first write to a name creates the dataset and its groups; later ones fill other blocks. */
 int store_write(Store *store, const char *name, const StoreBlock *block, const void *values);

@@ -6,6 +6,7 @@
 #SBATCH --signal=USR1@120
 #   sbatch jobs/slurm/mri.sbatch kspace.h5 -o out.h5 --maps maps.npy
 # The image is cut into slabs, so ranks beyond the length of its slowest axis stay idle.
-# Two minutes before its time limit the job writes a result that `pdmcc resume` goes on from.
+# Two minutes before its time limit the job writes a result. The same job goes on from it, if SLURM
+# restarts it or if it is submitted again.
 export OMP_NUM_THREADS=1
-exec srun "${PDMCC:-pdmcc}" mri "$@"
+exec srun "${PDMCC:-pdmcc}" mri --continue "$@"

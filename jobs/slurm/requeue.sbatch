@@ -9,29 +9,16 @@
 #   sbatch jobs/slurm/requeue.sbatch out.h5 mri kspace.h5 --maps maps.npy
 # A solve of any length: five minutes before each time limit it writes out.h5 and requeues itself.
 # After a preemption or a failed node it goes on from the last checkpoint.
-set -u
-output=${1:?the output must come first}
-shift
 export OMP_NUM_THREADS=1
-
 out_of_time=false
 trap 'out_of_time=true; scancel --signal=USR1 "$SLURM_JOB_ID"' USR1
-
-if ((${SLURM_RESTART_COUNT:-0} > 0)) && [[ -e $output ]]; then
-    srun "${PDMCC:-pdmcc}" resume "$output" &
-else
-    srun "${PDMCC:-pdmcc}" "$1" -o "$output" "${@:2}" &
-fi
-step=$!
-wait "$step"
+srun "${PDMCC:-pdmcc}" "${2:?give the output, then the command}" --continue -o "$1" "${@:3}" &
+wait $!
 status=$?
-if $out_of_time && ((status > 128)); then # the signal ended the wait, not the solve
-    wait "$step"
+if $out_of_time; then
+    wait $! # the signal ended the first wait, not the solve
     status=$?
-fi
-
-# Status 3 without the signal is the iteration limit, which another turn would not lift.
-if $out_of_time && ((status == 3)); then
-    exec scontrol requeue "$SLURM_JOB_ID"
+    # 3 is a stop. Under KillOnBadExit it turns into a kill of the ranks that have yet to exit.
+    ((status < 3)) || exec scontrol requeue "$SLURM_JOB_ID"
 fi
 exit "$status"

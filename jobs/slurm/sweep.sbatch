@@ -17,4 +17,4 @@ if ((SLURM_ARRAY_TASK_COUNT != ${#alphas[@]} || SLURM_ARRAY_TASK_MIN != 0)); the
 fi
 alpha=${alphas[SLURM_ARRAY_TASK_ID]}
 export OMP_NUM_THREADS=1
-exec srun "${PDMCC:-pdmcc}" "$3" --alpha "$alpha" -o "$stem-alpha$alpha.h5" "${@:4}"
+exec srun "${PDMCC:-pdmcc}" "$3" --continue --alpha "$alpha" -o "$stem-alpha$alpha.h5" "${@:4}"

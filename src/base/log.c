@@ -3,10 +3,18 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+enum { LINE_BYTES = 1 << 14 };
+
 static bool notes_silenced;
+static char warning_subject[64];
 
 void log_set_quiet(bool quiet) {
     notes_silenced = quiet;
+}
+
+void log_set_subject(const char *subject) {
+    snprintf(warning_subject, sizeof warning_subject, "%s%s", subject != NULL ? subject : "",
+             subject != NULL ? ": " : "");
 }
 
 static void print_line(MPI_Comm comm, FILE *stream, const char *prefix, const char *format,
@@ -15,14 +23,14 @@ static void print_line(MPI_Comm comm, FILE *stream, const char *prefix, const ch
     MPI_Comm_rank(comm, &rank);
     if (rank != 0)
         return;
-    fputs(prefix, stream);
-    vfprintf(stream, format, arguments);
-    fputc('\n', stream);
+    char line[LINE_BYTES]; /* written at once, since the ranks of a stack may print together */
+    vsnprintf(line, sizeof line, format, arguments);
+    fprintf(stream, "%s%s%s\n", prefix, warning_subject, line);
     fflush(stream);
 }
 
 void log_note(MPI_Comm comm, const char *format, ...) {
-    if (notes_silenced)
+    if (notes_silenced || warning_subject[0] != '\0')
         return;
     va_list arguments;
     va_start(arguments, format);

@@ -5,6 +5,8 @@
 #include "base/error.h"
 
 void log_set_quiet(bool quiet);
+/* Until it is called with NULL, notes are dropped and warnings begin with `subject`. */
+void log_set_subject(const char *subject);
 /* Progress and chosen defaults, on standard output; silent under --quiet. */
 void log_note(MPI_Comm comm, const char *format, ...) PRINTF_LIKE(2);
 /* On standard error, always. */

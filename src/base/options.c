@@ -43,6 +43,17 @@ int options_create(const OptionSpec *const *tables, Options **options) {
     return 0;
 }
 
+int options_copy(const Options *options, Options **copy) {
+    ALLOCATE(*copy, 1);
+    ALLOCATE((*copy)->entries, options->count);
+    for (const Entry *entry = options->entries; entry < options->entries + options->count;
+         entry++) {
+        (*copy)->entries[(*copy)->count++].spec = entry->spec;
+        TRY(options_set(*copy, entry->spec->name, entry->text));
+    }
+    return options_set_operand(*copy, options->operand);
+}
+
 void options_destroy(Options *options) {
     if (options == NULL)
         return;

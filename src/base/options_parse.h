@@ -8,6 +8,7 @@
 /* `tables` ends with NULL, and its rows must outlive the options. Of two rows with one name, the
  * first counts. */
 int options_create(const OptionSpec *const *tables, Options **options);
+int options_copy(const Options *options, Options **copy);
 void options_destroy(Options *options);
 
 /* The rows in order, then NULL. */

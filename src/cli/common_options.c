@@ -12,7 +12,8 @@ const OptionSpec solve_options[] = {
      "the fastest configuration for the problem, one of the paper's two variants, or its baseline"},
     {"boundary", TAKES_CHOICE, "neumann|periodic", "neumann", "of the differences on a grid"},
     {"axes", TAKES_TEXT, "LETTERS", NULL,
-     "the input's axes, slowest first, if the file does not name them: cyx, zyx, czyx; vb, zvb, "
+     "the input's axes, slowest first, if the file does not name them: cyx, zyx, czyx, scyx; vb, "
+     "zvb, "
      "vzb"},
     {"init", TAKES_TEXT, "FILE", NULL, "start from another result, or from an image"},
     {"dry-run", TAKES_NOTHING, NULL, NULL,
@@ -27,6 +28,11 @@ const OptionSpec limit_options[] = {
     {"max-time", TAKES_NONNEGATIVE, "S", "0", "stop after S seconds of solving; 0 for no limit"},
     {"checkpoint-every", TAKES_NONNEGATIVE, "S", "300",
      "write the output every S seconds, ready for 'pdmcc resume'; 0 only at the end"},
+    {"keep", TAKES_CHOICE, "state|image", "state",
+     "what a finished result holds; with its state it is several times larger, and can be resumed "
+     "to a smaller --tol"},
+    {"continue", TAKES_NOTHING, NULL, NULL,
+     "if the output is of these inputs and options, go on from it; for jobs that may be restarted"},
     {0}};
 
 const OptionSpec method_options[] = {

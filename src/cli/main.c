@@ -1,9 +1,11 @@
 /* The pdmcc program: finds the command, reads its options, and runs it. */
 #include "base/log.h"
+#include "cli/commands/resume.h"
 #include "cli/commands/solve.h"
 #include "cli/config.h"
 #include "cli/process/startup.h"
 #include "cli/process/stop_signals.h"
+#include "cli/run/lock.h"
 #include "cli/run/output.h"
 #include "cli/usage.h"
 
@@ -115,7 +117,13 @@ static int run(MPI_Comm comm, const Usage *usage, const Options *options) {
     const bool resumes = strcmp(usage->name, "resume") == 0; /* which checks for itself */
     if (usage->modality != NULL || resumes)
         TRY(output_check_name(option_text(options, "output")));
-    if (options_find(options, "output") != NULL && !resumes && !option_given(options, "dry-run"))
+    const bool writes =
+        options_find(options, "output") != NULL && !resumes && !option_given(options, "dry-run");
+    if (writes && usage->modality != NULL)
+        TRY(lock_take(comm, option_text(options, "output")));
+    if (writes && option_given(options, "continue"))
+        return continue_or_start(comm, usage->modality, options);
+    if (writes)
         TRY(output_check(comm, options, option_text(options, "output"),
                          option_given(options, "force")));
     if (usage->command != NULL)
@@ -141,5 +149,6 @@ int main(int argc, char **argv) {
     if (status == 0)
         status = run(PETSC_COMM_WORLD, &usage, options);
     options_destroy(options);
+    locks_release();
     return shut_down(status);
 }

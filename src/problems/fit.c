@@ -10,6 +10,7 @@
 #include "decomp/space.h"
 
 #include <math.h>
+#include <string.h>
 
 static const double LEAST_GAIN = 0.05;
 /* Up to this multiple of the noise, a flat image may well be the true one. */
@@ -101,10 +102,25 @@ void fit_report(MPI_Comm comm, const Fit *fit, double alpha, bool alpha_is_given
                     fit->causes);
 }
 
+static const char *const verdicts[] = {"unjudged", "good", "poor", "flat"};
+
 int fit_write(Store *store, const Fit *fit) {
-    static const char *const verdicts[] = {"unjudged", "good", "poor", "flat"};
     TRY(store_set_text(store, "/", "fit_verdict", verdicts[fit->verdict]));
     TRY(store_set_number(store, "/", "misfit", fit->misfit));
     return store_set_number(store, "/", "misfit_over_noise",
                             fit->noise > 0 ? fit->misfit / fit->noise : NAN);
+}
+
+Fit fit_read(Store *store) {
+    Fit fit = {.misfit = NAN};
+    double ratio = NAN;
+    char verdict[16] = "";
+    store_get_number(store, "/", "misfit", &fit.misfit);
+    store_get_number(store, "/", "misfit_over_noise", &ratio);
+    store_get_text(store, "/", "fit_verdict", verdict, sizeof verdict);
+    fit.noise = ratio > 0 ? fit.misfit / ratio : 0;
+    for (int i = 0; i <= FIT_FLAT; i++)
+        if (strcmp(verdict, verdicts[i]) == 0)
+            fit.verdict = (FitVerdict)i;
+    return fit;
 }

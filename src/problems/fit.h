@@ -23,6 +23,8 @@ int fit_judge(const PdmccProblem *problem, int (*measure)(void *context, Vec ima
 /* A line of the summary, and a warning if the verdict calls for one. */
 void fit_report(MPI_Comm comm, const Fit *fit, double alpha, bool alpha_is_given);
 int fit_write(Store *store, const Fit *fit);
+/* The misfit, which is NaN if none was written, the noise and the verdict. */
+Fit fit_read(Store *store);
 
 /* ½‖x − mean‖², which is the least misfit that a flat image leaves in denoising. */
 int fit_spread(const PdmccSpace *space, Vec x, double *spread);

@@ -5,7 +5,7 @@
 
 #include "base/options.h"
 #include "decomp/grid/grid.h"
-#include "io/array/array.h"
+#include "io/array/slice.h"
 #include "io/store/store.h"
 #include "problems/fit.h"
 #include "solver/traits.h"
@@ -24,6 +24,7 @@ typedef struct {
     PdmccProblem problem;
     char alpha_reason[200];  /* unless --alpha gave it */
     Noise noise;             /* if set, α is a first guess, for refine_default_alpha */
+    bool alpha_is_guess;     /* still, because that call was stopped */
     char description[200];   /* for the banner: "230x180 complex, 8 coils, 12.4 % sampled" */
     Placement placement;     /* of the axes z, y and x of /image; the grid has the spacing */
     char units[UNITS_BYTES]; /* of its values, or "" */
@@ -32,7 +33,8 @@ typedef struct {
     Grid *grid;
     int (*write_field)(void *context, Store *store, const char *name, FieldKind kind, Vec field);
     int (*read_field)(void *context, Store *store, const char *name, FieldKind kind, Vec field);
-    /* With an operator: this rank's block of a dataset of its samples, for checkpoints. */
+    /* With an operator: this rank's block of a dataset of its samples, for checkpoints. It gets
+     * the contexts of coarse levels too. */
     int (*sample_block)(void *context, StoreBlock *block);
     /* Optional: the rest of a result, such as a mesh and fitted values. */
     int (*save)(void *context, Store *store);
@@ -51,6 +53,13 @@ typedef struct {
     Traits traits;      /* but for the shape of the space, which the two above give */
 } Outline;
 
+/* Inputs that hold several problems of one size, which share α and nothing else. */
+typedef struct {
+    ArraySlice slice; /* its count is 0 if the inputs are one problem */
+    /* From each slice to the next along its z, in mm: 0 if not known, NaN if they are uneven. */
+    double step;
+} Stack;
+
 /* Callbacks are collective. Beside its own options a modality may read those of every solve
  * ("alpha", "axes", "boundary", "method", "preset") or of every simulation ("size", "seed"). */
 typedef struct {
@@ -59,6 +68,9 @@ typedef struct {
     const char *summary; /* one line */
     const char *examples;
     const OptionSpec *options, *simulate_options;
+    /* Optional. `stack` arrives zeroed, and `options` is a copy, to be left as a slice needs it.
+     * The next two are then called for single slices, which their communicator carries. */
+    int (*find_stack)(MPI_Comm comm, Options *options, Stack *stack);
     /* For a run on `ranks` ranks, which need not be the size of `comm`. */
     int (*outline)(MPI_Comm comm, const Options *options, int ranks, Outline *outline);
     /* `instance` arrives zeroed. */

@@ -108,12 +108,46 @@ void pdmcc_destroy(PdmccSolver *solver) {
 }
 
 int solver_state(PdmccSolver *solver, Inventory *state) {
-    TRY(solver_equip(solver));
+    const bool is_starting = solver->start.solver != NULL;
+    if (!is_starting)
+        TRY(solver_equip(solver));
     *state = solver_inventory(solver);
-    return stepper_save(&solver->stepper, &solver->iterate);
+    return is_starting ? 0 : stepper_save(&solver->stepper, &solver->iterate);
+}
+
+int solver_saved_bytes(PdmccSolver *solver, double *bytes) {
+    const Inventory state = solver_inventory(solver);
+    const Space *space = solver->iterate.space;
+    double values = 0;
+    for (const Item *item = state.item; item < state.item + state.count; item++) {
+        if (item->name != NULL && item->field != NULL)
+            values += (double)space_local_size(space, item->kind);
+        if (item->name != NULL && item->samples != NULL)
+            values += (double)solver->iterate.problem.structure->op.samples;
+    }
+    *bytes = values * sizeof(double);
+    return MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_SUM, space->comm);
+}
+
+PdmccSolver *solver_coarser(const PdmccSolver *solver) {
+    return solver->start.solver;
+}
+
+const PdmccProblem *solver_problem(const PdmccSolver *solver) {
+    return &solver->iterate.problem;
+}
+
+int solver_reopen_start(PdmccSolver *solver) {
+    if (solver->plan.start == START_COARSE)
+        TRY(start_open(solver));
+    return solver->start.solver != NULL
+               ? 0
+               : BAD_INPUT("the stored state is of a coarse level that this solve does not have");
 }
 
 int solver_restored(PdmccSolver *solver) {
+    if (solver->start.solver != NULL)
+        return 0;
     solver->has_begun = solver->has_start = true;
     if (solver->plan.linearises) /* the first release kept the model's end here too */
         solver->stopping.next_report = INFINITY;

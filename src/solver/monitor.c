@@ -72,7 +72,7 @@ static int measure_image(Solver *solver) {
     TRY(solver_image(solver, &image));
     TRY(objective_at(&solver->iterate, image, &objective));
     TRY(field_norm(solver->iterate.y, NORM_2, &dual_norm));
-    if (!isfinite(objective + dual_norm))
+    if (!isfinite(objective + dual_norm) && solver->has_begun)
         return roll_back(solver);
     if (solver->traits.has_target && objective > 0) /* the last lower bound still holds */
         stopping->error = 1 - (1 - stopping->error) * stopping->objective / objective;
@@ -87,23 +87,47 @@ void monitor_open(Solver *solver) {
     monitor->stop = PDMCC_RUNNING;
 }
 
-int monitor_limits(Solver *solver) {
-    enum { SIGNALLED = 1, OUT_OF_TIME = 2, CHECKPOINT_DUE = 4 };
+enum { SIGNALLED = 1, OUT_OF_TIME = 2, CHECKPOINT_DUE = 4 };
+
+static bool takes_checkpoints(const PdmccSettings *settings) {
+    return settings->checkpoint != NULL && settings->checkpoint_seconds > 0;
+}
+
+bool monitor_has_limits(const Solver *solver) {
+    const PdmccSettings *settings = &solver->settings;
+    return settings->interrupted != NULL || settings->max_seconds > 0 ||
+           takes_checkpoints(settings);
+}
+
+/* What this rank sees. However short their interval, an iteration comes between two checkpoints. */
+static int poll_limits(Solver *solver) {
     const PdmccSettings *settings = &solver->settings;
     Monitor *monitor = &solver->monitor;
-    const bool saves = settings->checkpoint != NULL && settings->checkpoint_seconds > 0;
     const double now = MPI_Wtime();
-    int seen = 0;
-    if (settings->interrupted != NULL && settings->interrupted(settings->monitor_context))
-        seen |= SIGNALLED;
+    if (!monitor->was_asked && settings->interrupted != NULL)
+        monitor->was_asked = settings->interrupted(settings->monitor_context);
+    int seen = monitor->was_asked ? SIGNALLED : 0;
     if (settings->max_seconds > 0 && now - monitor->began >= settings->max_seconds)
         seen |= OUT_OF_TIME;
-    if (saves && now - monitor->last_checkpoint >= settings->checkpoint_seconds)
+    if (takes_checkpoints(settings) && (monitor->polls++ > 0 || solver->has_begun) &&
+        now - monitor->last_checkpoint >= settings->checkpoint_seconds)
         seen |= CHECKPOINT_DUE;
-    if (settings->interrupted != NULL || settings->max_seconds > 0 || saves)
+    return seen;
+}
+
+bool monitor_is_due(void *solver) {
+    return poll_limits(solver) != 0;
+}
+
+int monitor_limits(Solver *solver) {
+    const PdmccSettings *settings = &solver->settings;
+    Monitor *monitor = &solver->monitor;
+    int seen = poll_limits(solver);
+    monitor->was_asked = false;
+    if (monitor_has_limits(solver))
         TRY(MPI_Allreduce(MPI_IN_PLACE, &seen, 1, MPI_INT, MPI_BOR, solver->iterate.space->comm));
 
-    if (solver->iterate.iterations >= (double)settings->max_iterations) {
+    if (solver->has_begun && solver->iterate.iterations >= (double)settings->max_iterations) {
         monitor->stop = PDMCC_ITERATION_LIMIT;
     } else if (seen & (SIGNALLED | OUT_OF_TIME)) {
         monitor->stop = seen & SIGNALLED ? PDMCC_INTERRUPTED : PDMCC_TIME_LIMIT;
@@ -111,6 +135,7 @@ int monitor_limits(Solver *solver) {
         TRY(measure_image(solver));
         TRY(notify(solver, settings->checkpoint));
         monitor->last_checkpoint = MPI_Wtime();
+        monitor->polls = 0;
     }
     return 0;
 }

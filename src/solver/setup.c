@@ -41,7 +41,10 @@ static void list_parts(Solver *solver, Inventory *inventory) {
 Inventory solver_inventory(Solver *solver) {
     Inventory inventory = {0};
     list_iterate(solver, &inventory);
-    list_parts(solver, &inventory);
+    if (solver->start.solver != NULL)
+        LIST_SCALAR(&inventory, &solver->start, unseen_objective);
+    else
+        list_parts(solver, &inventory);
     return inventory;
 }
 
@@ -73,7 +76,18 @@ static void release_parts(Solver *solver) {
     corrector_destroy(&solver->corrector);
 }
 
+void start_release(Solver *solver) {
+    CoarseStart *start = &solver->start;
+    solver_destroy(start->solver);
+    if (start->problem.context != NULL)
+        solver->iterate.problem.structure->destroy_coarse(start->problem.context);
+    if (start->transfer != NULL)
+        start->transfer->ops->destroy(start->transfer);
+    *start = (CoarseStart){0};
+}
+
 int solver_reset(Solver *solver) {
+    start_release(solver);
     const Inventory inventory = solver_inventory(solver);
     for (int i = 0; i < inventory.count; i++)
         if (inventory.item[i].number != NULL)
@@ -160,6 +174,7 @@ int solver_create(const PdmccProblem *problem, const PdmccSettings *settings, So
 void solver_destroy(Solver *solver) {
     if (solver == NULL)
         return;
+    start_release(solver);
     release_parts(solver);
     const Inventory inventory = solver_inventory(solver);
     inventory_release(&inventory);

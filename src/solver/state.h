@@ -11,6 +11,14 @@
  * call solver_restored. This spoils what pdmcc_image gave. */
 int solver_state(PdmccSolver *solver, Inventory *state);
 int solver_restored(PdmccSolver *solver);
+/* The size of those items on all ranks together, once the coarse start is over. */
+int solver_saved_bytes(PdmccSolver *solver, double *bytes);
+
+/* During a coarse start, the solver of the next level, whose state is saved and restored in the
+ * same way; else NULL. Before such a state is restored, solver_reopen_start makes that solver. */
+PdmccSolver *solver_coarser(const PdmccSolver *solver);
+int solver_reopen_start(PdmccSolver *solver);
+const PdmccProblem *solver_problem(const PdmccSolver *solver);
 
 /* After pdmcc_set_start: the dual start, which is projected onto the balls. */
 int solver_set_dual_start(PdmccSolver *solver, Vec y);

@@ -71,8 +71,7 @@ def running(folder, *arguments, ranks=1):
     """A run in the background, which does not outlive the block."""
     # What MPI leaves behind when it is killed goes to the run's own folder.
     environment = {**os.environ, "OMPI_MCA_btl_vader_backing_directory": str(folder),
-                   "TMPDIR": str(folder),
-                   "OMPI_MCA_odls_base_sigkill_timeout": "5"}
+                   "TMPDIR": str(folder)}
     with subprocess.Popen(command_line(*arguments, "--quiet", ranks=ranks), cwd=folder,
                           env=environment, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE,
                           text=True) as job:

@@ -207,8 +207,9 @@ static int check_readouts(RawData *raw) {
     if (index->count == 0)
         return BAD_INPUT("%s: holds no such lines of k-space (noise scans: %d)", raw->array->name,
                          index->noise_count);
-    for (int c = 0; c <= COUNTER_REPETITION; c++)
+    for (int c = COUNTER_SET; c >= 0; c--) /* slices last, since they alone may form a stack */
         TRY(check_one_image(raw, c));
+    TRY(check_one_image(raw, COUNTER_REPETITION));
     const Readout *first = &index->readouts[0];
     for (int64_t i = 0; i < index->count; i++)
         if (index->readouts[i].head.coils != first->head.coils)

@@ -2,7 +2,7 @@
  * their mean, and the companion "mask" has the counts. Readout oversampling is removed by cropping
  * each line between two unitary transforms, which keeps the level of the noise. */
 #include "io/formats/hdf5/sources.h"
-#include "io/formats/ismrmrd/index.h"
+#include "io/formats/ismrmrd/slices.h"
 
 #include <fftw3.h>
 #include <math.h>
@@ -160,7 +160,9 @@ static int open_ismrmrd(Array *array, const char *role) {
                          array->name, role, array->path);
     TRY(hdf5_open_file(array->path, &scan->file));
     TRY(read_header(array, scan->file, raw));
-    TRY(readouts_find(raw));
+    const int status = readouts_find(raw);
+    if (status != 0)
+        return readouts_differ_in_slice(raw) ? slices_open(array, raw) : status;
     scan->encoded_width = raw->index.size[2];
     scan->width = cropped_width(&raw->header);
     TRY(describe(array, scan));

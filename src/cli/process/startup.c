@@ -76,10 +76,14 @@ static bool is_error(int status) {
 }
 
 void meet_or_abort(int status) {
+    meet_or_abort_among(meeting_place, status);
+}
+
+void meet_or_abort_among(MPI_Comm place, int status) {
     int rank, met = 0;
-    MPI_Comm_rank(meeting_place, &rank);
+    MPI_Comm_rank(place, &rank);
     MPI_Request request;
-    MPI_Ibarrier(meeting_place, &request);
+    MPI_Ibarrier(place, &request);
     /* Lower ranks give up first, so that one message is likely to be the only one. */
     const double deadline = MPI_Wtime() + PATIENCE_SECONDS + 0.5 * (rank < 20 ? rank : 20);
     while (MPI_Test(&request, &met, MPI_STATUS_IGNORE) == MPI_SUCCESS && !met) {

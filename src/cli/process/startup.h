@@ -18,6 +18,8 @@ int startup(int argc, char **argv);
 /* For a rank that has failed: whether all the others come here too, within seconds. If they do
  * not, they are waiting for this rank elsewhere, and the job ends with its message. */
 void meet_or_abort(int status);
+/* The same for a part of the job, on a communicator that serves nothing else. */
+void meet_or_abort_among(MPI_Comm place, int status);
 /* Collective. Prints the message of an error once, and returns the exit status. */
 int shut_down(int status);
 

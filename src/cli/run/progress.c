@@ -35,8 +35,13 @@ void print_table_head(Run *run) {
         log_note(run->comm, "alpha    %g", alpha);
     else
         log_note(run->comm, "alpha    %g (%s)", alpha, run->instance.alpha_reason);
-    log_note(run->comm, "\n%9s %9s %10s %17s %10s %15s%s", "iteration", "seconds", "work",
-             "objective", "residual", "corrections", has_reference(run) ? "  relative gap" : "");
+    if (run->stack != NULL)
+        log_note(run->comm, "\n%9s %10s %9s %17s %10s  %s", "slice", "iterations", "seconds",
+                 "objective", "residual", "status");
+    else
+        log_note(run->comm, "\n%9s %9s %10s %17s %10s %15s%s", "iteration", "seconds", "work",
+                 "objective", "residual", "corrections",
+                 has_reference(run) ? "  relative gap" : "");
     run->printed = (PdmccInfo){.iterations = -1};
 }
 
@@ -60,9 +65,16 @@ void print_table_row(Run *run) {
         print_row(run);
 }
 
+void print_slice_row(const Run *run, int64_t slice) {
+    const PdmccInfo *info = &run->info;
+    log_note(run->comm, "%9lld %10lld %9.2f %17.9e %10.2e  %s", (long long)slice,
+             (long long)info->iterations, info->seconds, info->objective, info->residual,
+             stop_name(info->stop));
+}
+
 void print_summary(Run *run) {
     const PdmccInfo *info = &run->info;
-    if (info->iterations > run->printed.iterations)
+    if (info->iterations > run->printed.iterations && run->stack == NULL)
         print_row(run);
     log_note(run->comm, "\nstatus   %s after %lld iterations and %.3f s, on %d level%s",
              stop_name(info->stop), (long long)info->iterations, info->seconds, info->levels,

@@ -9,6 +9,7 @@ void print_banner(const Run *run);
 void print_table_head(Run *run);
 /* Prints run->info, unless the last row is too recent. */
 void print_table_row(Run *run);
+void print_slice_row(const Run *run, int64_t slice);
 void print_summary(Run *run);
 
 #endif

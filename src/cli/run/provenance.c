@@ -34,23 +34,69 @@ static int write_attribute(Store *store, const Options *options, const OptionSpe
 
 /* These belong to one call of the program, not to the run that a resume goes on with. */
 static bool is_transient(const char *name) {
-    return value_choice(name, "output|force|config|quiet") >= 0;
+    return value_choice(name, "output|force|continue|config|quiet") >= 0;
 }
 
-int provenance_write(Store *store, const char *path, const Options *options,
-                     const Fingerprints *fingerprints) {
+/* These say how far to go, not where to. */
+static bool is_limit(const char *name) {
+    return value_choice(name, "tol|max-iter|max-time|checkpoint-every|keep") >= 0;
+}
+
+/* The inputs by their content, and the other options where they are not the default. */
+static const char *identity(const Options *options, const Fingerprints *fingerprints, bool alone) {
+    static char text[VALUE_BYTES];
+    FILE *stream = fmemopen(text, sizeof text - 1, "w");
+    if (stream == NULL)
+        return "";
+    Input input;
+    for (int i = 0; i < MAX_INPUTS && input_at(options, i, &input); i++)
+        fprintf(stream, "%s: %s %s\n", input.name, fingerprints->of_input[i],
+                array_member_of(input.spec));
     const OptionSpec *spec;
     for (int row = 0; (spec = options_row(options, row)) != NULL; row++) {
-        TRY(write_attribute(store, options, spec));
+        const char *value = spec->kind == TAKES_NOTHING ? "true" : option_text(options, spec->name);
         if (option_given(options, spec->name) && !is_transient(spec->name) &&
-            !option_names_input(options, spec))
-            TRY(store_set_text(store, GIVEN, spec->name, option_text(options, spec->name)));
+            !is_limit(spec->name) && !option_names_input(options, spec) &&
+            (spec->fallback == NULL || strcmp(value, spec->fallback) != 0))
+            fprintf(stream, "%s: %s\n", spec->name, value);
     }
+    fputs(alone ? "for one alpha of that list\n" : "", stream);
+    fclose(stream);
+    return text;
+}
+
+bool provenance_matches(Store *store, const Options *options, const Fingerprints *fingerprints,
+                        bool alone) {
+    static char stored[VALUE_BYTES];
+    return store_get_text(store, "/", "identity", stored, sizeof stored) && stored[0] != '\0' &&
+           strcmp(stored, identity(options, fingerprints, alone)) == 0;
+}
+
+int provenance_write(Store *store, const Options *options, const Fingerprints *fingerprints,
+                     bool alone) {
+    const OptionSpec *spec;
+    for (int row = 0; (spec = options_row(options, row)) != NULL; row++)
+        TRY(write_attribute(store, options, spec));
     char absolute[PATH_MAX];
     Input input;
     for (int i = 0; i < MAX_INPUTS && input_at(options, i, &input); i++) {
         absolute_path(input.spec, absolute);
         TRY(store_set_text(store, "/", input.name, absolute));
+    }
+    return store_set_text(store, "/", "identity", identity(options, fingerprints, alone));
+}
+
+int provenance_write_state(Store *store, const char *path, const Options *options,
+                           const Fingerprints *fingerprints) {
+    const OptionSpec *spec;
+    for (int row = 0; (spec = options_row(options, row)) != NULL; row++)
+        if (option_given(options, spec->name) && !is_transient(spec->name) &&
+            !option_names_input(options, spec))
+            TRY(store_set_text(store, GIVEN, spec->name, option_text(options, spec->name)));
+    char absolute[PATH_MAX];
+    Input input;
+    for (int i = 0; i < MAX_INPUTS && input_at(options, i, &input); i++) {
+        absolute_path(input.spec, absolute);
         TRY(store_set_text(store, GIVEN, input.name, absolute));
         TRY(store_set_text(store, INPUTS, input.name, fingerprints->of_input[i]));
     }

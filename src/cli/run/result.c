@@ -1,6 +1,7 @@
 /* The result file, which is also the checkpoint. docs/command-line.md gives its layout. */
 #include "cli/run/result.h"
 
+#include "cli/run/state.h"
 #include "decomp/field.h"
 #include "io/store/grid_field.h"
 #include "io/store/placement.h"
@@ -16,20 +17,6 @@ const char *stop_name(PdmccStop stop) {
     static const char *const names[] = {"running", "converged", "iteration-limit", "time-limit",
                                         "interrupted"};
     return names[stop];
-}
-
-static int write_field(const Instance *instance, Store *store, const char *name, FieldKind kind,
-                       Vec field) {
-    if (instance->grid != NULL)
-        return grid_field_write(store, name, instance->grid, kind, field);
-    return instance->write_field(instance->problem.context, store, name, kind, field);
-}
-
-static int read_field(const Instance *instance, Store *store, const char *name, FieldKind kind,
-                      Vec field) {
-    if (instance->grid != NULL)
-        return grid_field_read(store, name, instance->grid, kind, field);
-    return instance->read_field(instance->problem.context, store, name, kind, field);
 }
 
 static int write_outcome(Store *store, const Run *run) {
@@ -50,65 +37,51 @@ static int write_outcome(Store *store, const Run *run) {
     return store_set_integer(store, "/", "levels_used", info->levels);
 }
 
-/* Reading passes over what the file lacks. */
-static int move_item(Store *store, const Instance *instance, const Item *item, bool writing) {
-    char name[NAME_BYTES];
-    StoreBlock block;
-    snprintf(name, sizeof name, "/state/%s", item->number != NULL ? item->group : item->name);
-    if (item->number != NULL && writing)
-        return store_set_number(store, name, item->name, *item->number);
-    if (item->number != NULL)
-        store_get_number(store, name, item->name, item->number);
-    if (item->number != NULL || (!writing && !store_has(store, name)))
+bool result_has_state(const Run *run, bool alone) {
+    return run_keeps_state(run) || !run_is_done(run) ||
+           (!alone && run->alpha_index + 1 < run->alpha_count);
+}
+
+static int write_progress(Store *store, const Run *run, bool alone) {
+    TRY(write_outcome(store, run));
+    if (!isnan(run->instance.fit.misfit))
+        TRY(fit_write(store, &run->instance.fit));
+    TRY(history_write(store, &run->history, option_given(run->options, "reference-solution")));
+    if (!result_has_state(run, alone))
         return 0;
-    if (item->field != NULL)
-        return (writing ? write_field : read_field)(instance, store, name, item->kind,
-                                                    *item->field);
-    TRY(instance->sample_block(instance->problem.context, &block));
-    return writing ? store_write(store, name, &block, *item->samples)
-                   : store_read(store, name, &block, *item->samples);
-}
-
-static int move_state(Store *store, const Run *run, bool writing) {
-    Inventory state;
-    TRY(solver_state(run->solver, &state));
-    for (int i = 0; i < state.count; i++)
-        if (state.item[i].name != NULL)
-            TRY(move_item(store, &run->instance, &state.item[i], writing));
-    return 0;
-}
-
-static int write_state(Store *store, const Run *run, bool alone) {
-    char text[NAME_BYTES];
-    TRY(move_state(store, run, true));
-    if (alone) {
-        snprintf(text, sizeof text, "%.17g", run->alphas[run->alpha_index]);
-        TRY(store_set_text(store, "/state/options", "alpha", text));
-    }
+    if (run->instance.alpha_is_guess)
+        TRY(store_set_integer(store, "/state", "alpha_is_guess", 1));
+    TRY(store_set_integer(store, "/state", "stop", run->info.stop));
     return store_set_integer(store, "/state", "alpha_index", alone ? 0 : run->alpha_index);
 }
 
-static int fill_result(Store *store, const Run *run, const char *path, bool alone) {
-    const Instance *instance = &run->instance;
+int result_write_record(Store *store, const Run *run, const char *path, bool alone) {
+    TRY(provenance_write(store, run->options, &run->fingerprints, alone));
+    if (result_has_state(run, alone))
+        TRY(provenance_write_state(store, path, run->options, &run->fingerprints));
+    if (result_has_state(run, alone) && alone) {
+        char text[NAME_BYTES];
+        snprintf(text, sizeof text, "%.17g", run->alphas[run->alpha_index]);
+        TRY(store_set_text(store, "/state/options", "alpha", text));
+    }
+    TRY(write_progress(store, run, alone));
     const bool more_to_come = !alone && run_is_done(run) && run->alpha_index + 1 < run->alpha_count;
+    return more_to_come ? store_set_text(store, "/", "status", stop_name(PDMCC_RUNNING)) : 0;
+}
+
+static int write_arrays(Store *store, const Run *run, bool with_state) {
+    const Instance *instance = &run->instance;
     Vec image;
     TRY(pdmcc_image(run->solver, &image));
-    TRY(provenance_write(store, path, run->options, &run->fingerprints));
-    TRY(write_outcome(store, run));
-    if (!isnan(instance->fit.misfit))
-        TRY(fit_write(store, &instance->fit));
-    TRY(store_set_integer(store, "/state", "stop", run->info.stop));
-    if (more_to_come)
-        TRY(store_set_text(store, "/", "status", stop_name(PDMCC_RUNNING)));
-    TRY(write_field(instance, store, "/image", FIELD_PRIMAL, image));
+    TRY(instance_write_field(instance, store, "/image", FIELD_PRIMAL, image));
     TRY(placement_write(store, "/image", &instance->placement));
     if (instance->grid != NULL && instance->grid->spec.dimension == 2 &&
         instance->placement.spacing[AXIS_Z] > 0)
         TRY(store_set_number(store, "/image", "spacing_z", instance->placement.spacing[AXIS_Z]));
     if (instance->units[0] != '\0')
         TRY(store_set_text(store, "/image", "units", instance->units));
-    TRY(write_state(store, run, alone));
-    TRY(history_write(store, &run->history, option_given(run->options, "reference-solution")));
+    if (with_state)
+        TRY(state_write(store, run));
     if (instance->save != NULL)
         TRY(instance->save(instance->problem.context, store));
     return store_commit(store);
@@ -118,9 +91,69 @@ int result_write(const Run *run, const char *path, bool alone) {
     Store *store = NULL;
     int status = store_create(run->comm, path, &store);
     if (status == 0)
-        status = fill_result(store, run, path, alone);
+        status = result_write_record(store, run, path, alone);
+    if (status == 0)
+        status = write_arrays(store, run, result_has_state(run, alone));
     store_close(store);
     return status;
+}
+
+static int fill_slice(Store *store, const Run *run, const char *group) {
+    store_enter(store, group);
+    TRY(store_set_number(store, "/", "tol", run->settings.tolerance));
+    TRY(write_progress(store, run, false));
+    return write_arrays(store, run, true);
+}
+
+int result_write_slice(const Run *run, const char *path, const char *group) {
+    Store *store = NULL;
+    int status = store_create(run->comm, path, &store);
+    if (status == 0)
+        status = fill_slice(store, run, group);
+    store_close(store);
+    return status;
+}
+
+static double number_at(Store *store, const char *object, const char *key) {
+    double value = 0;
+    store_get_number(store, object, key, &value);
+    return isfinite(value) && fabs(value) < 0x1p62 ? value : 0;
+}
+
+/* The status says "running" between two values of α, and a result without a state has only it. */
+static PdmccStop stored_stop(Store *store) {
+    char status[NAME_BYTES] = "";
+    store_get_text(store, "/", "status", status, sizeof status);
+    for (int stop = PDMCC_RUNNING; stop <= PDMCC_INTERRUPTED; stop++)
+        if (store_has(store, "/state") ? number_at(store, "/state", "stop") == stop
+                                       : strcmp(status, stop_name((PdmccStop)stop)) == 0)
+            return (PdmccStop)stop;
+    return PDMCC_RUNNING;
+}
+
+PdmccInfo result_read_info(Store *store) {
+    PdmccInfo info = {.stop = stored_stop(store),
+                      .iterations = (int64_t)number_at(store, "/", "iterations"),
+                      .seconds = number_at(store, "/", "solve_seconds"),
+                      .work = number_at(store, "/", "work"),
+                      .residual = number_at(store, "/", "residual"),
+                      .certified = number_at(store, "/", "certified") != 0,
+                      .corrections_tried = (int64_t)number_at(store, "/", "corrections_tried"),
+                      .corrections_accepted =
+                          (int64_t)number_at(store, "/", "corrections_accepted"),
+                      .levels = (int)(int64_t)number_at(store, "/", "levels_used")};
+    store_get_number(store, "/", "objective", &info.objective);
+    return info;
+}
+
+bool result_meets_limits(Store *store, const Options *options) {
+    const PdmccInfo info = result_read_info(store);
+    const double tolerance = number_at(store, "/", "tol");
+    if (info.stop == PDMCC_CONVERGED && option_real(options, "tol") >= tolerance)
+        return true;
+    return info.stop == PDMCC_ITERATION_LIMIT && tolerance == 0 &&
+           option_real(options, "tol") == 0 &&
+           info.iterations >= option_integer(options, "max-iter");
 }
 
 int result_read_alpha(Store *store, const char *path, Run *run) {
@@ -134,14 +167,6 @@ int result_read_alpha(Store *store, const char *path, Run *run) {
     return 0;
 }
 
-int result_read_state(Store *store, Run *run) {
-    StoreBlock dual;
-    TRY(store_describe(store, "/state/y", &dual)); /* it is in every version */
-    TRY(move_state(store, run, false));
-    TRY(solver_restored(run->solver));
-    return history_read(store, &run->history);
-}
-
 static int check_finite(const char *path, Vec field) {
     double norm;
     TRY(field_norm(field, NORM_1, &norm));
@@ -152,8 +177,8 @@ static int check_finite(const char *path, Vec field) {
 static int read_new_field(const Run *run, Store *store, const char *path, FieldKind kind,
                           Vec *field) {
     TRY(space_create_field(run->instance.problem.space, kind, field));
-    TRY(read_field(&run->instance, store, kind == FIELD_PRIMAL ? "/image" : "/state/y", kind,
-                   *field));
+    TRY(instance_read_field(&run->instance, store, kind == FIELD_PRIMAL ? "/image" : "/state/y",
+                            kind, *field));
     return check_finite(path, *field);
 }
 

@@ -3,13 +3,14 @@
 
 #include "base/log.h"
 #include "cli/process/memory.h"
+#include "cli/stack/groups.h"
 #include "decomp/grid/partition.h"
 #include "solver/state.h"
 
 #include <math.h>
 #include <stdio.h>
 
-enum { TEXT_BYTES = 80, MOST_RANKS = 1 << 24 };
+enum { TEXT_BYTES = SIZE_TEXT_BYTES, MOST_RANKS = 1 << 24 };
 
 /* What a rank comes to hold beyond its arrays: pages of libraries, and the buffers of MPI-IO. */
 static const double LIBRARY_BYTES = 6e6, MPI_IO_BYTES = 34e6;
@@ -30,7 +31,7 @@ static double total_bytes(const Sizing *sizing) {
     return sizing->outline.rank_bytes + sizing->solver_bytes + sizing->buffer_bytes;
 }
 
-static const char *bytes_text(double bytes, char text[TEXT_BYTES]) {
+const char *bytes_text(double bytes, char text[SIZE_TEXT_BYTES]) {
     static const char *const units[] = {"kB", "MB", "GB", "TB", "PB"};
     int unit = 0;
     for (bytes /= 1e3; bytes >= 999.5 && unit < 4; bytes /= 1e3)
@@ -84,11 +85,17 @@ static int measure_grid(const char *operand, int ranks, Sizing *sizing, Traits *
     return 0;
 }
 
-static int size_job(MPI_Comm comm, const Modality *modality, const Options *options,
-                    const PdmccSettings *settings, int ranks, Sizing *sizing) {
+/* In the smallest of the groups that share out a stack. */
+static int ranks_of_one_image(const SizedJob *job, int ranks) {
+    return job->slices > 0 ? ranks / count_groups(ranks, job->slices) : ranks;
+}
+
+static int size_job(const SizedJob *job, int ranks, Sizing *sizing) {
+    const Options *options = job->options;
+    ranks = ranks_of_one_image(job, ranks);
     *sizing = (Sizing){0};
     const Outline *outline = &sizing->outline;
-    TRY(modality->outline(comm, options, ranks, &sizing->outline));
+    TRY(job->modality->outline(job->comm, options, ranks, &sizing->outline));
     Traits shape = outline->traits;
     shape.is_grid = outline->grid.dimension > 0;
     shape.dimension = 2;
@@ -97,7 +104,7 @@ static int size_job(MPI_Comm comm, const Modality *modality, const Options *opti
     sizing->nodes = outline->total_nodes / ranks;
     if (shape.is_grid)
         TRY(measure_grid(options_operand(options), ranks, sizing, &shape));
-    const SolverFootprint footprint = solver_footprint(&shape, settings);
+    const SolverFootprint footprint = solver_footprint(&shape, job->settings);
     const double field_bytes = sizing->nodes * shape.components * sizeof(double);
     int more_fields = option_given(options, "init") ? shape.dimension : 0;
     if (option_given(options, "reference-solution"))
@@ -144,8 +151,9 @@ static int print_levels(MPI_Comm comm, const Sizing *sizing, int ranks) {
     return status;
 }
 
-int print_dry_run(MPI_Comm comm, const Modality *modality, const Options *options,
-                  const PdmccSettings *settings) {
+int print_dry_run(const SizedJob *job) {
+    MPI_Comm comm = job->comm;
+    const Options *options = job->options;
     int ranks;
     TRY(MPI_Comm_size(comm, &ranks));
     if (option_integer(options, "ranks") > MOST_RANKS)
@@ -153,11 +161,17 @@ int print_dry_run(MPI_Comm comm, const Modality *modality, const Options *option
     if (option_given(options, "ranks"))
         ranks = (int)option_integer(options, "ranks");
     Sizing sizing;
-    TRY(size_job(comm, modality, options, settings, ranks, &sizing));
+    TRY(size_job(job, ranks, &sizing));
     log_set_quiet(false);
-    log_note(comm, "%s %s on %d rank%s\n", modality->name, options_operand(options), ranks,
+    log_note(comm, "%s %s on %d rank%s\n", job->modality->name, options_operand(options), ranks,
              ranks > 1 ? "s" : "");
-    TRY(print_levels(comm, &sizing, ranks));
+    const int each = ranks_of_one_image(job, ranks);
+    if (job->slices > 0)
+        log_note(comm, "%lld slices, solved %d at a time, each on %s%d rank%s:\n",
+                 (long long)job->slices, count_groups(ranks, job->slices),
+                 ranks > job->slices && ranks % job->slices != 0 ? "at least " : "", each,
+                 each > 1 ? "s" : "");
+    TRY(print_levels(comm, &sizing, each));
     const double program = resident_bytes(), total = program + total_bytes(&sizing);
     char text[4][TEXT_BYTES];
     log_note(comm, "\nmemory per rank: %s (problem %s, solver %s, program and buffers %s)",
@@ -180,8 +194,9 @@ static int check_room(const Options *options, double needed, const char *where, 
                      bytes_text(fmax(room.bytes, 0), text[1]), room.source);
 }
 
-int refuse_what_cannot_fit(MPI_Comm comm, const Modality *modality, const Options *options,
-                           const PdmccSettings *settings) {
+int refuse_what_cannot_fit(const SizedJob *job) {
+    MPI_Comm comm = job->comm;
+    const Options *options = job->options;
     int ranks, ranks_here;
     MPI_Comm node;
     TRY(MPI_Comm_size(comm, &ranks));
@@ -189,7 +204,7 @@ int refuse_what_cannot_fit(MPI_Comm comm, const Modality *modality, const Option
     TRY(MPI_Comm_size(node, &ranks_here));
     TRY(MPI_Comm_free(&node));
     Sizing sizing;
-    TRY(size_job(comm, modality, options, settings, ranks, &sizing));
+    TRY(size_job(job, ranks, &sizing));
     int status = check_room(options, ranks_here * total_bytes(&sizing), "a node", node_room());
     if (status == 0)
         status = check_room(options, total_bytes(&sizing), "a rank", process_room());

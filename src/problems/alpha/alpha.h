@@ -6,7 +6,7 @@
 #include "problems/modality.h"
 
 /* choose.c. Replaces the first guess of an instance that states its noise. A stop that
- * `interrupted` asks for leaves the latest guess, with a warning. */
+ * `interrupted` asks for leaves the latest guess, and sets alpha_is_guess. */
 int refine_default_alpha(Instance *instance, bool (*interrupted)(void *));
 
 /* noise.c. The deviation of white noise in each real component of an image, or 0 if it shows none.

@@ -5,7 +5,6 @@
  *
  * where g is the deviation of the noise in ∇E, and ε the share of the object at which the solution
  * has an edge. ε depends on α, so short trial solves iterate this to a fixed point. */
-#include "base/log.h"
 #include "problems/alpha/alpha.h"
 
 #include <math.h>
@@ -118,9 +117,7 @@ int refine_default_alpha(Instance *instance, bool (*interrupted)(void *)) {
     const int status = find_fixed_point(&search);
     destroy_fields((Vec *[]){&search.x, &search.scratch, NULL});
     TRY(status);
-    if (search.was_stopped)
-        log_warning(problem->space->comm, "stopped while choosing alpha; a resumed solve keeps the "
-                                          "guess, so start again for the best image");
+    instance->alpha_is_guess = search.was_stopped;
     (void)snprintf(instance->alpha_reason, sizeof instance->alpha_reason,
                    "from noise of %.3g and edges in %.2g %% of the object, in %d "
                    "trial%s of %d iterations",

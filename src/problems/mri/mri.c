@@ -1,6 +1,7 @@
 /* pdmcc mri: min ½ Σ_coils ‖√w ⊙ (F(s ⊙ x) − b)‖² + α TV(x). */
 #include "problems/modality.h"
 #include "problems/mri/simulate.h"
+#include "problems/mri/stack.h"
 #include "problems/mri/term.h"
 
 #include <stdio.h>
@@ -141,6 +142,7 @@ const Modality mri_modality = {
                 "mpirun -n 2 pdmcc mri kspace.npy --maps maps.npy --alpha 0.003 -o out.h5",
     .options = mri_options,
     .simulate_options = mri_simulate_options,
+    .find_stack = mri_find_stack,
     .outline = outline,
     .load = load,
     .simulate = mri_simulate};

@@ -162,15 +162,6 @@ static int place_image(Scan *scan, const Options *options) {
     return 0;
 }
 
-static int refuse_slices(const ArrayInfo *info) {
-    if (strcmp(info->format, "fastMRI") != 0 || info->axes[0] != 's')
-        return 0;
-    return BAD_INPUT("%s: holds %lld slices, which are separate images; choose one, as in "
-                     "%s:slice=%lld",
-                     info->name, (long long)info->shape[0], info->path,
-                     (long long)info->shape[0] / 2);
-}
-
 int scan_open(MPI_Comm comm, const Options *options, Scan **opened) {
     ALLOCATE(*opened, 1);
     Scan *scan = *opened;
@@ -182,7 +173,6 @@ int scan_open(MPI_Comm comm, const Options *options, Scan **opened) {
     TRY(array_open(comm, options_operand(options), "kspace", &scan->kspace));
     TRY(open_part(scan, option_text(options, "maps"), "maps", &scan->maps));
     if (axes == NULL) {
-        TRY(refuse_slices(array_info(scan->kspace)));
         TRY(scan_infer_axes(scan, scan->maps != NULL, inferred));
         axes = inferred[0] != '\0' ? inferred : NULL;
     }
