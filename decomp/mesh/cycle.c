@@ -127,29 +127,45 @@ static NodeRows rows_at(const MeshCycle *cycle, int width, double *values) {
     return (NodeRows){width, width == 1 ? MPI_DOUBLE : cycle->residual.unit, values};
 }
 
-INLINE void subtract_rows(int width, const MeshCycle *cycle, const double *x) {
+/* Two sums, so that neither waits for the other. */
+static void subtract_one(const MeshCycle *cycle, const double *x) {
+    const PetscInt *column = cycle->column;
+    const double *entry = cycle->entry;
     for (PetscInt i = 0; i < cycle->mesh->local_nodes; i++) {
-        double sum[CYCLE_LANES], *row = cycle->residual.values + (size_t)i * width;
-        for (int a = 0; a < width; a++)
-            sum[a] = i < cycle->mesh->space.nodes ? row[a] : 0;
-        for (PetscInt at = cycle->start[i]; at < cycle->start[i + 1]; at++)
-            add_scaled(width, -cycle->entry[at], x + (size_t)cycle->column[at] * width, sum);
-        for (int a = 0; a < width; a++)
-            row[a] = sum[a];
+        double even = i < cycle->mesh->space.nodes ? cycle->residual.values[i] : 0, odd = 0;
+        PetscInt at = cycle->start[i];
+        for (; at + 1 < cycle->start[i + 1]; at += 2) {
+            even -= entry[at] * x[column[at]];
+            odd -= entry[at + 1] * x[column[at + 1]];
+        }
+        if (at < cycle->start[i + 1])
+            even -= entry[at] * x[column[at]];
+        cycle->residual.values[i] = even + odd;
     }
 }
 
-VECTORISED static void subtract_product(int width, const MeshCycle *cycle, const double *x) {
-    if (width == 1)
-        subtract_rows(1, cycle, x);
-    else
-        subtract_rows(CYCLE_LANES, cycle, x);
+/* Vectors, which the compiler keeps in registers where it would not keep an array. */
+typedef double Quad __attribute__((vector_size(4 * sizeof(double)), aligned(sizeof(double))));
+enum { QUADS = CYCLE_LANES / 4 };
+
+VECTORISED static void subtract_lanes(const MeshCycle *cycle, const double *x) {
+    for (PetscInt i = 0; i < cycle->mesh->local_nodes; i++) {
+        Quad sum[QUADS], *row = (Quad *)cycle->residual.values + (size_t)i * QUADS;
+        for (int q = 0; q < QUADS; q++)
+            sum[q] = i < cycle->mesh->space.nodes ? row[q] : (Quad){0};
+        for (PetscInt at = cycle->start[i]; at < cycle->start[i + 1]; at++)
+            for (int q = 0; q < QUADS; q++)
+                sum[q] -=
+                    cycle->entry[at] * ((const Quad *)x)[(size_t)cycle->column[at] * QUADS + q];
+        for (int q = 0; q < QUADS; q++)
+            row[q] = sum[q];
+    }
 }
 
 int cycle_subtract(MeshCycle *cycle, int width, double *x) {
     NodeRows in = rows_at(cycle, width, x), out = rows_at(cycle, width, cycle->residual.values);
     TRY(mesh_fill_ghosts(cycle->mesh, &in));
-    subtract_product(width, cycle, x);
+    (width == 1 ? subtract_one : subtract_lanes)(cycle, x);
     return mesh_sum_ghosts(cycle->mesh, &out);
 }
 

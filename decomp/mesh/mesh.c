@@ -1,6 +1,8 @@
 /* The geometry of a mesh's cells, its halo, and K = mass × gradient with its adjoint. */
 #include "decomp/mesh/mesh.h"
 
+#include "base/simd.h"
+
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -60,11 +62,18 @@ int mesh_assemble(Mesh *mesh, Vec x) {
 }
 
 /* Component d of |cell| ∇x. Differences make it exactly zero for a constant. */
-static inline double cell_slope(const Mesh *mesh, const Cell *cell, const double *x, int d) {
+INLINE double cell_slope(int dimension, const Cell *cell, const double *x, int d) {
     double sum = 0;
-    for (int k = 1; k < cell_corners(mesh); k++)
+    for (int k = 1; k <= dimension; k++)
         sum += cell->slope[k][d] * (x[cell->node[k]] - x[cell->node[0]]);
     return sum;
+}
+
+INLINE void take_slopes(int dimension, const Mesh *mesh, const double *x, double *restrict planes) {
+    const size_t sites = mesh->space.sites;
+    for (size_t c = 0; c < sites; c++)
+        for (int d = 0; d < dimension; d++)
+            planes[d * sites + c] = cell_slope(dimension, &mesh->cell[c], x, d);
 }
 
 static int gradient(Space *space, Vec x, Vec y) {
@@ -72,25 +81,27 @@ static int gradient(Space *space, Vec x, Vec y) {
     double *planes;
     TRY(mesh_gather(mesh, x));
     TRY(VecGetArrayWrite(y, &planes));
-    for (PetscInt c = 0; c < space->sites; c++)
-        for (int d = 0; d < mesh->space.dimension; d++)
-            planes[d * space->sites + c] =
-                cell_slope(mesh, &mesh->cell[c], mesh->scratch.values, d);
+    FOR_DIMENSION(mesh, take_slopes, mesh, mesh->scratch.values, planes);
     return VecRestoreArrayWrite(y, &planes);
+}
+
+INLINE void spread_slopes(int dimension, const Mesh *mesh, const double *planes,
+                          double *restrict sums) {
+    const size_t sites = mesh->space.sites;
+    for (size_t c = 0; c < sites; c++)
+        for (int k = 0; k <= dimension; k++) {
+            double sum = 0;
+            for (int d = 0; d < dimension; d++)
+                sum += mesh->cell[c].slope[k][d] * planes[d * sites + c];
+            sums[mesh->cell[c].node[k]] += sum;
+        }
 }
 
 static int adjoint(Space *space, Vec y, Vec x) {
     Mesh *mesh = mesh_of(space);
-    double *sums = mesh_zero_scratch(mesh);
     const double *planes;
     TRY(VecGetArrayRead(y, &planes));
-    for (PetscInt c = 0; c < space->sites; c++)
-        for (int k = 0; k < cell_corners(mesh); k++) {
-            double sum = 0;
-            for (int d = 0; d < mesh->space.dimension; d++)
-                sum += mesh->cell[c].slope[k][d] * planes[d * space->sites + c];
-            sums[mesh->cell[c].node[k]] += sum;
-        }
+    FOR_DIMENSION(mesh, spread_slopes, mesh, planes, mesh_zero_scratch(mesh));
     TRY(VecRestoreArrayRead(y, &planes));
     return mesh_assemble(mesh, x);
 }
@@ -98,7 +109,7 @@ static int adjoint(Space *space, Vec y, Vec x) {
 static double cell_variation(const Mesh *mesh, const Cell *cell, const double *x) {
     double squared = 0;
     for (int d = 0; d < mesh->space.dimension; d++)
-        squared += PetscSqr(cell_slope(mesh, cell, x, d));
+        squared += PetscSqr(cell_slope(mesh->space.dimension, cell, x, d));
     return sqrt(squared);
 }
 

@@ -9,7 +9,7 @@
 #include <petscdmplextransform.h>
 #include <stdlib.h>
 
-enum { DEPTHS = MOST_AXES + 1, GHOST = -1 };
+enum { DEPTHS = MOST_AXES + 1, GHOST = -1, OWNED = -2 };
 static const char *const ELECTRODE_LABEL = "electrode";
 
 const int MESH_CHILDREN[DEPTHS][DEPTHS] = {{1}, {1, 2}, {0, 3, 4}, {0, 1, 8, 8}};
@@ -167,14 +167,25 @@ static int refine(MPI_Comm comm, Builder *builder) {
     return 0;
 }
 
-/* Owned nodes first, then ghosts. */
-static int order_nodes(Plex *plex, Mesh *mesh) {
+/* The corners of a cell, a facet, an edge or a vertex, counted from the first vertex. */
+static int vertices_of(const Plex *plex, PetscInt point, PetscInt *vertices) {
+    PetscInt size, *closure = NULL;
+    TRY(DMPlexGetTransitiveClosure(plex->dm, point, PETSC_TRUE, &size, &closure));
+    for (PetscInt k = 0; k < size; k++)
+        if (has_depth(plex, closure[2 * k], 0))
+            *vertices++ = closure[2 * k] - plex->start[0];
+    return DMPlexRestoreTransitiveClosure(plex->dm, point, PETSC_TRUE, &size, &closure);
+}
+
+static int mark_ghosts(Plex *plex, Mesh *mesh) {
     PetscSF points;
     PetscInt leaves;
     const PetscInt *leaf;
     TRY(DMGetPointSF(plex->dm, &points));
     TRY(PetscSFGetGraph(points, NULL, &leaves, &leaf, NULL));
     mesh->space.nodes = mesh->local_nodes = plex->end[0] - plex->start[0];
+    for (PetscInt v = 0; v < mesh->local_nodes; v++)
+        plex->node[v] = OWNED;
     for (PetscInt l = 0; l < leaves; l++) {
         const PetscInt point = leaf != NULL ? leaf[l] : l;
         if (has_depth(plex, point, 0)) {
@@ -182,8 +193,6 @@ static int order_nodes(Plex *plex, Mesh *mesh) {
             mesh->space.nodes--;
         }
     }
-    for (PetscInt v = 0, owned = 0, ghost = mesh->space.nodes; v < mesh->local_nodes; v++)
-        plex->node[v] = plex->node[v] == GHOST ? ghost++ : owned++;
     return 0;
 }
 
@@ -203,24 +212,30 @@ static int copy_nodes(const Plex *plex, Mesh *mesh) {
     return VecRestoreArrayRead(coordinates, &values);
 }
 
-/* The nodes of a cell, a facet, an edge or a vertex. */
-static int corners_of(const Plex *plex, PetscInt point, PetscInt *nodes) {
-    PetscInt size, *closure = NULL;
-    TRY(DMPlexGetTransitiveClosure(plex->dm, point, PETSC_TRUE, &size, &closure));
-    for (PetscInt k = 0; k < size; k++)
-        if (has_depth(plex, closure[2 * k], 0))
-            *nodes++ = node_of(plex, closure[2 * k]);
-    return DMPlexRestoreTransitiveClosure(plex->dm, point, PETSC_TRUE, &size, &closure);
+static int corners_of(const Plex *plex, PetscInt point, int count, PetscInt *nodes) {
+    TRY(vertices_of(plex, point, nodes));
+    for (int k = 0; k < count; k++)
+        nodes[k] = plex->node[nodes[k]];
+    return 0;
 }
 
+/* Numbers the nodes as the cells meet them, which keeps neighbours close in memory. */
 static int copy_cells(const Plex *plex, Mesh *mesh) {
+    PetscInt owned = 0, ghost = mesh->space.nodes;
     const PetscInt first = plex->start[plex->dimension];
     mesh->space.sites = plex->end[plex->dimension] - first;
     ALLOCATE(mesh->cell, mesh->space.sites);
     ALLOCATE(mesh->cell_number, mesh->space.sites);
     for (PetscInt c = 0; c < mesh->space.sites; c++) {
         mesh->cell_number[c] = plex->number[first + c];
-        TRY(corners_of(plex, first + c, mesh->cell[c].node));
+        PetscInt *node = mesh->cell[c].node;
+        TRY(vertices_of(plex, first + c, node));
+        for (int k = 0; k <= plex->dimension; k++) {
+            PetscInt *place = &plex->node[node[k]];
+            if (*place < 0)
+                *place = *place == GHOST ? ghost++ : owned++;
+            node[k] = *place;
+        }
     }
     return 0;
 }
@@ -229,7 +244,7 @@ static int add_facet(const Plex *plex, PetscInt point, int electrode, Mesh *mesh
     const PetscInt *support;
     PetscInt nodes[MOST_AXES] = {0};
     TRY(DMPlexGetSupport(plex->dm, point, &support));
-    TRY(corners_of(plex, point, nodes));
+    TRY(corners_of(plex, point, plex->dimension, nodes));
     Facet *facet = &mesh->facet[mesh->facets++];
     *facet = (Facet){.cell = support[0] - plex->start[plex->dimension], .electrode = electrode};
     for (int k = 0; k < plex->dimension; k++)
@@ -267,7 +282,7 @@ static int copy_parents(const Builder *builder, Mesh *mesh) {
     for (PetscInt v = now->start[0]; v < now->end[0]; v++) {
         PetscInt *parents = mesh->node_parents[node_of(now, v)];
         TRY(parent_of(builder, v, &parent, &sibling));
-        TRY(corners_of(before, parent, parents));
+        TRY(corners_of(before, parent, has_depth(before, parent, 0) ? 1 : 2, parents));
         if (has_depth(before, parent, 0))
             parents[1] = parents[0];
     }
@@ -327,9 +342,9 @@ static int copy_level(MPI_Comm comm, Builder *builder, int electrodes, Mesh **fi
                    .electrodes = electrodes,
                    .coarser = *finest};
     *finest = mesh;
-    TRY(order_nodes(plex, mesh));
-    TRY(copy_nodes(plex, mesh));
+    TRY(mark_ghosts(plex, mesh));
     TRY(copy_cells(plex, mesh));
+    TRY(copy_nodes(plex, mesh));
     TRY(copy_facets(plex, mesh));
     return mesh->coarser != NULL ? copy_parents(builder, mesh) : 0;
 }
