@@ -91,7 +91,6 @@ MULTIBAND = "<parallelImaging><multiband><multiband_factor>2</multiband_factor><
 
 
 @pytest.mark.parametrize("xml, acquisitions, cause", [
-    (ismrmrd_xml((1, 4, 8), trajectory="radial"), [line(A, 0)], "non-Cartesian"),
     (XML, SPOKES, "header says Cartesian"),
     (XML.replace("</encoding>", f"{MULTIBAND}</parallelImaging></encoding>"), [line(A, 0)],
      "multiband"),

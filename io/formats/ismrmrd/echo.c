@@ -44,8 +44,8 @@ int echoes_check_trajectory(RawData *raw) {
             trajectory_step(raw->table.samples, head->trajectory_dimensions, s, s + 1, step);
             if (!steps_agree(usual, step))
                 return BAD_INPUT("%s: its header says Cartesian, but the trajectory of acquisition "
-                                 "%" PRId64
-                                 " is not, as with spokes or ramp sampling; grid it first",
+                                 "%" PRId64 " is not, as with spokes or ramp sampling; make the "
+                                            "header's trajectory \"other\"",
                                  raw->array->path, readout->index);
         }
     }

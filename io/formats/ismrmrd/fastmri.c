@@ -99,6 +99,9 @@ static int read_spacing(Array *array, const FastMri *scan) {
         status = ismrmrd_parse_header(array->path, xml, 0, &header);
     free(xml);
     TRY(status);
+    if (!header.is_cartesian)
+        return BAD_INPUT("%s: its header says non-Cartesian, which fastMRI's layout cannot hold",
+                         array->path);
     const IsmrmrdSpace *encoded = &header.encoded;
     if (header.recon.size[1] < encoded->size[1] || header.recon.size[2] < encoded->size[2])
         array_note(array, "the image keeps its oversampling, and is not cropped to reconSpace");

@@ -144,10 +144,6 @@ static int check_kind(const char *path, Parse *parse) {
     if (*trajectory == '\0')
         return BAD_INPUT("%s: its XML header has no encoding %d with a trajectory", path,
                          parse->encoding);
-    if (strcasecmp(trajectory, "cartesian") != 0)
-        return BAD_INPUT("%s: has the non-Cartesian trajectory \"%s\", which is not supported; "
-                         "grid it first",
-                         path, trajectory);
     if (parse->is_multiband && strcmp(text_trim(parse->words[MULTIBAND_FACTOR]), "1") != 0)
         return BAD_INPUT("%s: is a multiband scan, whose slices lie on top of each other; "
                          "separate them first",
@@ -159,7 +155,9 @@ int ismrmrd_parse_header(const char *path, const char *xml, int encoding, Ismrmr
     Parse parse = {.encoding = encoding};
     TRY(parse_xml(path, xml, &parse));
     TRY(check_kind(path, &parse));
-    *header = (IsmrmrdHeader){.encoded.size = {1}};
+    *header = (IsmrmrdHeader){.encoded.size = {1},
+                              .is_cartesian =
+                                  strcasecmp(text_trim(parse.words[TRAJECTORY]), "cartesian") == 0};
     TRY(read_space(path, &parse, ENCODED, &header->encoded));
     header->recon = header->encoded;
     memset(header->recon.extent, 0, sizeof header->recon.extent);

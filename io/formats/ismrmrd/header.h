@@ -18,11 +18,12 @@ typedef struct {
 typedef struct {
     IsmrmrdSpace encoded, recon;
     IsmrmrdLimits limits[3];
+    bool is_cartesian;
     bool separate_calibration; /* calibration lines come from a scan of their own */
     double noise_bandwidth;    /* of the receiver's filter, over the sampling rate */
 } IsmrmrdHeader;
 
-/* Of the encoding with that number, from 0. Refuses all but a Cartesian scan of one slab. */
+/* Of the encoding with that number, from 0. Refuses a multiband scan. */
 int ismrmrd_parse_header(const char *path, const char *xml, int encoding, IsmrmrdHeader *header);
 
 #endif

@@ -215,8 +215,9 @@ static int check_readouts(RawData *raw) {
         if (index->readouts[i].head.coils != first->head.coils)
             return BAD_INPUT("%s: its acquisitions differ in their number of coils",
                              raw->array->name);
-    if (size[0] * size[1] > MOST_LINES_PER_READOUT * index->count ||
-        size[2] > (int64_t)MOST_PLACES_PER_SAMPLE * first->head.samples)
+    if (raw->header.is_cartesian &&
+        (size[0] * size[1] > MOST_LINES_PER_READOUT * index->count ||
+         size[2] > (int64_t)MOST_PLACES_PER_SAMPLE * first->head.samples))
         return BAD_INPUT("%s: the header claims a matrix of %" PRId64 "x%" PRId64 "x%" PRId64
                          ", far more than its %" PRId64 " acquisitions can fill",
                          raw->array->name, size[0], size[1], size[2], index->count);
@@ -303,6 +304,16 @@ static int take_all(Pass *pass) {
     return 0;
 }
 
+static int place_lines(RawData *raw) {
+    ReadoutIndex *index = &raw->index;
+    TRY(echoes_check_trajectory(raw));
+    TRY(echoes_find_centres(raw));
+    for (int64_t i = 0; i < index->count; i++)
+        TRY(locate(raw, &index->readouts[i]));
+    qsort(index->readouts, index->count, sizeof *index->readouts, by_line);
+    return 0;
+}
+
 int readouts_find(RawData *raw) {
     ReadoutIndex *index = &raw->index;
     Pass pass = {.raw = raw};
@@ -311,13 +322,11 @@ int readouts_find(RawData *raw) {
     keep_noise_of_same_coils(raw);
     if (raw->selection.content == CONTENT_NOISE)
         return 0;
-    fit_matrix(&pass);
+    if (raw->header.is_cartesian)
+        fit_matrix(&pass);
     TRY(check_readouts(raw));
-    TRY(echoes_check_trajectory(raw));
-    TRY(echoes_find_centres(raw));
-    for (int64_t i = 0; i < index->count; i++)
-        TRY(locate(raw, &index->readouts[i]));
-    qsort(index->readouts, index->count, sizeof *index->readouts, by_line);
+    if (raw->header.is_cartesian)
+        TRY(place_lines(raw));
     if (raw->selection.content == CONTENT_KSPACE)
         tell_what_is_ignored(&pass);
     return 0;

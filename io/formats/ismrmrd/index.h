@@ -8,8 +8,9 @@
 enum { MOST_NOISE_SCANS = 64 };
 
 typedef struct {
-    int64_t line, index; /* z · height + y, and the place in the table */
-    Acquisition head;    /* once it is indexed, its centre is counted along increasing frequency */
+    int64_t line;     /* z · height + y; in a non-Cartesian scan, the samples before it */
+    int64_t index;    /* its place in the table */
+    Acquisition head; /* once it is indexed, its centre is counted along increasing frequency */
 } Readout;
 
 typedef struct {
@@ -18,6 +19,7 @@ typedef struct {
     int64_t count;
     Prescription prescription; /* of the first in the file */
     bool has_calibration;      /* a separate scan of it */
+    bool states_kz;            /* the trajectory's third value is kz */
     Readout noise[MOST_NOISE_SCANS];
     int noise_count;
     Acquisition first; /* of the readouts; of the noise scans, if they are all that there is */
@@ -39,6 +41,10 @@ int readouts_find(RawData *raw);
 int echoes_check_trajectory(RawData *raw);
 /* Settles which sample of each readout is its zero frequency. */
 int echoes_find_centres(RawData *raw);
+
+/* shots.c. Sets array->stored for a non-Cartesian scan, and reads it. */
+int shots_describe(Array *array, RawData *raw);
+int shots_read_block(RawData *raw, const Block *block, double *values);
 
 /* noise.c. The noise scans as one array of coils × samples. */
 int64_t noise_scans_length(const RawData *raw);

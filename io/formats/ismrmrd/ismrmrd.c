@@ -1,6 +1,7 @@
-/* Cartesian ISMRMRD raw data as centred k-space, czyx. A sample that was taken several times is
- * their mean, and the companion "mask" has the counts. Readout oversampling is removed by cropping
- * each line between two unitary transforms, which keeps the level of the noise. */
+/* ISMRMRD raw data. A Cartesian scan is centred k-space, czyx; shots.c has the others. A sample
+ * that was taken several times is their mean, and the companion "mask" has the counts. Readout
+ * oversampling is removed by cropping each line between two unitary transforms, which keeps the
+ * level of the noise. */
 #include "io/formats/hdf5/sources.h"
 #include "io/formats/ismrmrd/slices.h"
 
@@ -65,10 +66,13 @@ static bool has_directions(const Prescription *prescription) {
 /* The stated position is that of voxel ⌊n/2⌋, where every Fourier mode has phase zero. */
 static Placement place_image(const RawData *raw, const int64_t shape[PLACEMENT_AXES]) {
     const Prescription *prescription = &raw->index.prescription;
+    const bool is_cartesian = raw->header.is_cartesian;
     Placement placement = {.is_oriented = has_directions(prescription)};
     bool has_origin = placement.is_oriented;
     for (int a = 0; a < PLACEMENT_AXES; a++) {
-        placement.spacing[a] = raw->header.encoded.extent[a] / (double)raw->index.size[a];
+        placement.spacing[a] = is_cartesian
+                                   ? raw->header.encoded.extent[a] / (double)raw->index.size[a]
+                                   : raw->header.recon.extent[a] / (double)shape[a];
         has_origin &= placement.spacing[a] > 0 || shape[a] == 1;
         for (int k = 0; k < COORDINATES && placement.is_oriented; k++)
             placement.direction[a][k] = prescription->direction[a][k];
@@ -80,6 +84,20 @@ static Placement place_image(const RawData *raw, const int64_t shape[PLACEMENT_A
     for (int a = 0; a < PLACEMENT_AXES && has_origin; a++)
         placement_shift(&placement, a, -floor((double)shape[a] / 2));
     return placement;
+}
+
+/* The placement of such k-space is that of the image which the header asks for. */
+static int describe_shots(Array *array, RawData *raw) {
+    static const char *const keys[] = {"image-depth", "image-height", "image-width"};
+    if (raw->selection.content == CONTENT_MASK)
+        return BAD_INPUT("%s: is a non-Cartesian scan, which has no mask", array->name);
+    TRY(shots_describe(array, raw));
+    for (int a = 0; a < PLACEMENT_AXES; a++)
+        array_state_number(array, keys[a], (double)raw->header.recon.size[a]);
+    array_state_number(array, "non-cartesian", 1);
+    if (raw->selection.content != CONTENT_TRAJECTORY)
+        array->stored.placement = place_image(raw, raw->header.recon.size);
+    return 0;
 }
 
 static int describe(Array *array, Ismrmrd *scan) {
@@ -101,6 +119,10 @@ static int describe(Array *array, Ismrmrd *scan) {
                                  .element = element};
         return raw->index.noise_count > 0 ? 0 : BAD_INPUT("%s: has no noise scans", array->path);
     }
+    if (!raw->header.is_cartesian)
+        return describe_shots(array, raw);
+    if (raw->selection.content == CONTENT_TRAJECTORY)
+        return BAD_INPUT("%s: is a Cartesian scan, which has no trajectory", array->name);
     array->stored = (Stored){.rank = 4,
                              .shape = {coils, raw->index.size[0], raw->index.size[1], scan->width},
                              .letters = "czyx",
@@ -166,8 +188,9 @@ static int open_ismrmrd(Array *array, const char *role) {
     scan->encoded_width = raw->index.size[2];
     scan->width = cropped_width(&raw->header);
     TRY(describe(array, scan));
-    return raw->selection.content == CONTENT_NOISE ? 0
-                                                   : prepare_lines(scan, array->stored.shape[C]);
+    return raw->selection.content == CONTENT_NOISE || !raw->header.is_cartesian
+               ? 0
+               : prepare_lines(scan, array->stored.shape[C]);
 }
 
 static bool holds_counts(const Ismrmrd *scan) {
@@ -253,6 +276,8 @@ static int read_ismrmrd(Array *array, const Block *block, double *values) {
     Ismrmrd *scan = array->state;
     if (scan->raw.selection.content == CONTENT_NOISE)
         return noise_scans_read(&scan->raw, block, values);
+    if (!scan->raw.header.is_cartesian)
+        return shots_read_block(&scan->raw, block, values);
     const int components = element_components(array->stored.element);
     memset(values, 0, block_volume(block, 4) * components * sizeof *values);
     const Readout *const last = scan->raw.index.readouts + scan->raw.index.count;
@@ -272,7 +297,10 @@ static bool find(const Array *array, const char *role, char member[PATH_BYTES]) 
     const Ismrmrd *scan = array->state;
     const ReadoutIndex *index = &scan->raw.index;
     const Content content = content_of_role(role);
-    const bool held = content == CONTENT_MASK ||
+    const bool is_cartesian = scan->raw.header.is_cartesian;
+    const bool held = (content == CONTENT_MASK && is_cartesian) ||
+                      (content == CONTENT_TRAJECTORY && !is_cartesian &&
+                       index->first.trajectory_dimensions > 0) ||
                       (content == CONTENT_CALIBRATION && index->has_calibration) ||
                       (content == CONTENT_NOISE && index->noise_count > 0);
     return held && snprintf(member, PATH_BYTES, "%s%s%s", array->member,

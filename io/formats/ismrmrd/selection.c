@@ -10,7 +10,8 @@ const char *const ismrmrd_counter_names[COUNTERS] = {
     "user1", "user2",    "user3", "user4", "user5",      "user6",   "user7"};
 
 Content content_of_role(const char *role) {
-    static const char *const roles[CONTENTS] = {"kspace", "mask", "calibration", "noise_scan"};
+    static const char *const roles[CONTENTS] = {"kspace", "mask", "calibration", "noise_scan",
+                                                "trajectory"};
     Content content = CONTENT_KSPACE;
     while (content < CONTENTS && strcasecmp(role, roles[content]) != 0)
         content++;

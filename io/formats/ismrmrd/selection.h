@@ -19,8 +19,16 @@ enum {
 };
 extern const char *const ismrmrd_counter_names[COUNTERS];
 
-/* The image's samples, their counts, a separate calibration scan, or the noise scans. */
-typedef enum { CONTENT_KSPACE, CONTENT_MASK, CONTENT_CALIBRATION, CONTENT_NOISE, CONTENTS } Content;
+/* The image's samples, their counts, a separate calibration scan, the noise scans, or where the
+ * samples of a non-Cartesian scan lie. */
+typedef enum {
+    CONTENT_KSPACE,
+    CONTENT_MASK,
+    CONTENT_CALIBRATION,
+    CONTENT_NOISE,
+    CONTENT_TRAJECTORY,
+    CONTENTS
+} Content;
 
 typedef struct {
     char group[PATH_BYTES];           /* or empty */

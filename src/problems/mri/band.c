@@ -145,7 +145,11 @@ static int read_box(const Reading *reading, const Box *box) {
         count[1 + axis] = reading->repeats[axis] ? 1 : box->count[axis];
     }
     TRY(array_read(reading->array, start, count, 2, (double *)reading->buffer));
-    for (int64_t coil = 0; coil < count[0]; coil++) {
+    const bool mixes = reading->taking == TAKE_COMPLEX && reading->array != reading->scan->mask;
+    if (mixes)
+        scan_mix(reading->scan, count[1] * count[2] * count[3], reading->buffer);
+    for (int64_t coil = 0; coil < (mixes ? PetscMin(count[0], reading->scan->coils) : count[0]);
+         coil++) {
         const int64_t first = reading->taking == TAKE_COMPLEX ? coil * reading->volume : 0;
         for (int64_t z = 0; z < box->count[AXIS_Z]; z++) {
             for (int64_t y = 0; y < box->count[AXIS_Y]; y++) {
@@ -192,10 +196,7 @@ static int read_band(const Scan *scan, Array *array, const Band *band, Taking ta
 }
 
 int band_read(const Scan *scan, Array *array, const Band *band, Complex *values) {
-    TRY(read_band(scan, array, band, TAKE_COMPLEX, values));
-    if (array != scan->mask)
-        scan_whiten(scan, box_volume(&band->box), values);
-    return 0;
+    return read_band(scan, array, band, TAKE_COMPLEX, values);
 }
 
 static void recall_weights(const Scan *scan, const Band *band, double *weights) {

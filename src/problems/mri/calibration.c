@@ -11,9 +11,6 @@
 #include <string.h>
 
 enum {
-    WIDEST_REGION_2D = 24,
-    WIDEST_REGION_3D = 16,
-    NARROWEST_REGION = 6,
     WIDEST_PATCH = 6,
     NARROWEST_PATCH = 3,
     MOST_PATCH_VALUES = 600 /* patches narrow to keep to this, since the cost is its cube */
@@ -58,7 +55,7 @@ static bool is_full(const Band *band, const double *weights, const int64_t size[
 
 /* Grows a box from the zero frequency, each axis in turn, while it is fully sampled. */
 static int find_region(const Scan *scan, const Grid *grid, Scratch *scratch, int64_t size[AXES]) {
-    const int64_t widest = scan->dimension == 2 ? WIDEST_REGION_2D : WIDEST_REGION_3D;
+    const int64_t widest = widest_region(scan);
     for (int axis = 0; axis < AXES; axis++)
         size[axis] = PetscMin(widest, grid->spec.size[axis]);
     const Band band = central_band(grid, size);
@@ -107,10 +104,8 @@ static void choose_patch(const Series *samples, Scratch *scratch) {
     }
 }
 
-/* Of a positive semidefinite matrix, whose lower triangle is overwritten: the eigenvalues above
- * `least` times its trace, in rising order, and their vectors. */
-static int eigenvectors_above(int64_t order, Complex *matrix, double least, int *count,
-                              double *values, Complex *vectors) {
+int eigenvectors_above(int64_t order, Complex *matrix, double least, int *count, double *values,
+                       Complex *vectors) {
     enum { WORK = 64, REALS = 24, INTEGERS = 10, SUPPORT = 2 }; /* for each row */
     Complex *work;
     ALLOCATE(work, (WORK + REALS + INTEGERS + SUPPORT) * order);
@@ -186,39 +181,54 @@ static void sum_blocks(const Scratch *scratch, int64_t coils, Series *coupling) 
     }
 }
 
+/* The first rank decides where the subspace ends, since unlike nodes may round differently. */
 static int find_coupling(const Scan *scan, Scratch *scratch, Calibration *calibration) {
     Series *coupling = &calibration->coupling;
+    int rank;
+    TRY(MPI_Comm_rank(scan->comm, &rank));
     choose_patch(&calibration->samples, scratch);
     const int64_t order = scratch->order = volume_of(scratch->patch) * scan->coils;
     coupling->width = (int64_t)scan->coils * scan->coils;
     for (int axis = 0; axis < AXES; axis++)
         coupling->size[axis] = 2 * scratch->patch[axis] - 1;
     ALLOCATE(coupling->coefficients, volume_of(coupling->size) * coupling->width);
+    if (rank > 0)
+        return 0;
     ALLOCATE(scratch->gram, order * order);
     ALLOCATE(scratch->vectors, order * PetscMax(order, volume_of(scratch->patches)));
     ALLOCATE(scratch->eigenvalues, order);
     form_gram(&calibration->samples, scratch);
-    TRY(form_projector(scan->noise, scratch));
+    TRY(form_projector(calibration->noise, scratch));
     sum_blocks(scratch, scan->coils, coupling);
     return 0;
 }
 
-int calibrate_coils(const Scan *scan, const Grid *grid, Calibration *calibration) {
+static int release_scratch(Scratch *scratch, int status) {
+    void *const arrays[] = {scratch->weights, scratch->values, scratch->gram, scratch->vectors,
+                            scratch->eigenvalues};
+    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
+        free(arrays[i]);
+    return status;
+}
+
+int read_centre(const Scan *scan, const Grid *grid, Calibration *calibration) {
     Scratch scratch = {0};
     Scan separate = *scan;
     separate.kspace = scan->calibration;
     separate.mask = NULL;
     separate.is_sampled = NULL;
     memset(separate.is_constant, 0, sizeof separate.is_constant);
-    int status = read_region(scan->calibration != NULL ? &separate : scan, grid, &scratch,
-                             &calibration->samples);
-    if (status == 0)
-        status = agree(scan->comm, find_coupling(scan, &scratch, calibration));
-    void *const arrays[] = {scratch.weights, scratch.values, scratch.gram, scratch.vectors,
-                            scratch.eigenvalues};
-    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
-        free(arrays[i]);
-    return status;
+    calibration->noise = scan->noise;
+    return release_scratch(&scratch, read_region(scan->calibration != NULL ? &separate : scan, grid,
+                                                 &scratch, &calibration->samples));
+}
+
+int couple_coils(const Scan *scan, Calibration *calibration) {
+    Scratch scratch = {0};
+    const Series *coupling = &calibration->coupling;
+    TRY(agree(scan->comm, release_scratch(&scratch, find_coupling(scan, &scratch, calibration))));
+    return MPI_Bcast(coupling->coefficients, (int)(volume_of(coupling->size) * coupling->width),
+                     MPI_C_DOUBLE_COMPLEX, 0, scan->comm);
 }
 
 void coil_calibration_release(Calibration *calibration) {

@@ -1,6 +1,9 @@
 /* The coil maps of a level. A*A is at most their coverage Σ|s|², since F is unitary. */
 #include "decomp/field.h"
+#include "problems/mri/calibration.h"
 #include "problems/mri/term.h"
+
+#include <string.h>
 
 /* Where the mean coverage is this share of the peak, the peak alone is as good a bound. */
 static const double EVEN_COVERAGE = 0.9;
@@ -34,6 +37,24 @@ static int restrict_maps(const Term *fine, Transfer *transfer, Vec fields[2], Co
     return 0;
 }
 
+static void take_maps(void *context, int64_t row, const Complex *values, int64_t stride) {
+    const Term *term = context;
+    const int64_t width = term->grid->spec.size[AXIS_X];
+    for (int64_t coil = 0; coil < term->scan->coils; coil++)
+        memcpy(term->fourier.maps + coil * term->grid->space.nodes + row * width,
+               values + coil * stride, width * sizeof *values);
+}
+
+static int estimate_own_maps(Term *term) {
+    Calibration calibration = {0};
+    int status = read_centre(term->scan, term->grid, &calibration);
+    if (status == 0)
+        status = estimate_maps(term->scan, &term->grid->spec, &term->grid->box, &calibration,
+                               take_maps, term);
+    coil_calibration_release(&calibration);
+    return status;
+}
+
 static int read_maps(Term *term, const Term *fine, Transfer *transfer) {
     const Scan *scan = term->scan;
     Complex *maps = term->fourier.maps =
@@ -46,9 +67,19 @@ static int read_maps(Term *term, const Term *fine, Transfer *transfer) {
         return status;
     }
     if (scan->maps == NULL)
-        return estimate_maps(scan, term->grid, maps);
+        return estimate_own_maps(term);
     const Band band = image_band(term->grid);
     return band_read(scan, scan->maps, &band, maps);
+}
+
+int summarise_coverage(const Scan *scan, bool is_finest, Operator *op, Coverage *coverage) {
+    TRY(field_norm(op->bound, NORM_INFINITY, &coverage->peak));
+    TRY(field_mean(op->bound, &coverage->mean));
+    op->norm_squared = coverage->peak;
+    if (is_finest && !(coverage->peak > 0 && isfinite(coverage->peak)))
+        return BAD_INPUT("%s: the maps are all zero, or too large to square",
+                         array_info(scan->maps != NULL ? scan->maps : scan->kspace)->name);
+    return coverage->mean >= EVEN_COVERAGE * coverage->peak ? VecDestroy(&op->bound) : 0;
 }
 
 int find_maps(Term *term, const Term *fine, Transfer *transfer) {
@@ -66,11 +97,8 @@ int find_maps(Term *term, const Term *fine, Transfer *transfer) {
     for (int64_t node = 0; node < space->nodes && space->components == 2; node++)
         coverage[2 * node + 1] = coverage[2 * node];
     TRY(VecRestoreArray(op->bound, &coverage));
-    TRY(field_norm(op->bound, NORM_INFINITY, &op->norm_squared));
-    term->peak_coverage = op->norm_squared;
-    TRY(field_mean(op->bound, &term->mean_coverage));
-    if (fine == NULL && !(op->norm_squared > 0 && isfinite(op->norm_squared)))
-        return BAD_INPUT("%s: the maps are all zero, or too large to square",
-                         array_info(scan->maps != NULL ? scan->maps : scan->kspace)->name);
-    return term->mean_coverage >= EVEN_COVERAGE * op->norm_squared ? VecDestroy(&op->bound) : 0;
+    TRY(summarise_coverage(scan, fine == NULL, op, &term->coverage));
+    if (fine == NULL)
+        term->scan->coverage = term->coverage;
+    return 0;
 }

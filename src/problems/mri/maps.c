@@ -4,10 +4,9 @@
  *
  * An eigenvector's phase is free. It is set by the coils' principal combination, or for a real
  * image so that the low-resolution image is real. Its length is set before whitening, so that
- * whitening leaves the image's scale and shading as they are. */
+ * whitening leaves the image's scale and shading as they are; virtual coils have no such length. */
 #include "problems/mri/calibration.h"
 #include "problems/mri/lapack.h"
-#include "problems/mri/term.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -17,7 +16,8 @@ static const double POWER_TOLERANCE = 1e-6; /* of the change in a unit vector */
 
 typedef struct {
     const Scan *scan;
-    const Grid *grid;
+    const GridSpec *grid;
+    const Box *pixels; /* this rank's */
     Calibration calibration;
     int64_t size[AXES];
     Box box;            /* the points that this rank needs */
@@ -31,7 +31,7 @@ typedef struct {
 
 /* Lattice points per pixel. */
 static double pitch(const Lattice *lattice, int axis) {
-    const int64_t pixels = lattice->grid->spec.size[axis];
+    const int64_t pixels = lattice->grid->size[axis];
     return pixels > 1 ? (double)(lattice->size[axis] - 1) / (double)(pixels - 1) : 1;
 }
 
@@ -43,7 +43,7 @@ static int64_t cell_of(const Lattice *lattice, int axis, int64_t pixel) {
 /* A term of a series along one axis, at a lattice point. */
 static Complex wave(const Lattice *lattice, const Series *series, int axis, int64_t term,
                     int64_t point) {
-    const GridSpec *spec = &lattice->grid->spec;
+    const GridSpec *spec = lattice->grid;
     const int64_t frequency = term - series->size[axis] / 2;
     const double pixel = (double)point / pitch(lattice, axis) -
                          (double)image_centre_index(lattice->scan, spec->file_axis[axis]);
@@ -139,6 +139,10 @@ static void find_principal(const Lattice *lattice) {
     power_iterate(lattice, matrix, lattice->principal);
 }
 
+static bool colours(const Scan *scan) {
+    return scan->whitens && scan->compression == NULL;
+}
+
 /* `vector` arrives as the low-resolution image, whose phase the iteration keeps. */
 static void solve_point(const Lattice *lattice, const Complex *matrix, Complex *vector) {
     const Scan *scan = lattice->scan;
@@ -148,7 +152,7 @@ static void solve_point(const Lattice *lattice, const Complex *matrix, Complex *
     normalise(1, &phase, &phase);
     for (int c = 0; c < scan->coils && !scan->is_real && complex_square(phase) > 0; c++)
         vector[c] = complex_product(phase, vector[c]);
-    if (scan->whitens) {
+    if (colours(scan)) {
         ztrmv_("L", "N", "N", INT(scan->coils), scan->colouring, INT(scan->coils), vector, INT(1),
                1, 1, 1);
         normalise(scan->coils, vector, vector);
@@ -189,10 +193,11 @@ static void blend_rows(const Lattice *lattice, const int64_t pixel[AXES], Comple
     }
 }
 
-static void interpolate(const Lattice *lattice, Complex *line, Complex *maps) {
-    const Box *box = &lattice->grid->box;
+static void interpolate(const Lattice *lattice, Complex *line, TakeMaps take, void *context) {
+    const Box *box = lattice->pixels;
     const int coils = lattice->scan->coils;
-    const int64_t nodes = box_volume(box);
+    const int64_t nodes = box_volume(box), width = box->count[AXIS_X];
+    Complex *maps = line + lattice->size[AXIS_X] * coils;
     for (int64_t start = 0, pixel[AXES]; start < nodes; start += box->count[AXIS_X]) {
         point_in(box->count, start, pixel);
         for (int axis = 0; axis < AXES; axis++)
@@ -207,23 +212,25 @@ static void interpolate(const Lattice *lattice, Complex *line, Complex *maps) {
                                                 complex_scaled(share, right[c]));
             normalise(coils, lattice->spare, lattice->spare);
             for (int c = 0; c < coils; c++)
-                maps[c * nodes + start + x] = lattice->spare[c];
+                maps[c * width + x] = lattice->spare[c];
         }
+        if (colours(lattice->scan))
+            scan_whiten(lattice->scan, width, maps);
+        take(context, start / width, maps, width);
     }
 }
 
-static int fill_maps(Lattice *lattice, Complex **line, Complex *maps) {
-    const Grid *grid = lattice->grid;
+static int fill_maps(Lattice *lattice, Complex **line, TakeMaps take, void *context) {
+    const Box *pixels = lattice->pixels;
     const Calibration *calibration = &lattice->calibration;
     const int64_t coils = lattice->scan->coils;
-    if (grid->space.nodes == 0)
+    if (box_volume(pixels) == 0)
         return 0;
     for (int axis = 0; axis < AXES; axis++) {
-        const int64_t most = grid->spec.dimension == 2 ? LATTICE_2D : LATTICE_3D;
-        lattice->size[axis] = PetscMin(most, grid->spec.size[axis]);
-        const int64_t first = cell_of(lattice, axis, grid->box.start[axis]);
-        const int64_t last =
-            cell_of(lattice, axis, grid->box.start[axis] + grid->box.count[axis] - 1);
+        const int64_t most = lattice->grid->dimension == 2 ? LATTICE_2D : LATTICE_3D;
+        lattice->size[axis] = PetscMin(most, lattice->grid->size[axis]);
+        const int64_t first = cell_of(lattice, axis, pixels->start[axis]);
+        const int64_t last = cell_of(lattice, axis, pixels->start[axis] + pixels->count[axis] - 1);
         lattice->box.start[axis] = first;
         lattice->box.count[axis] = PetscMin(last + 2, lattice->size[axis]) - first;
     }
@@ -234,24 +241,22 @@ static int fill_maps(Lattice *lattice, Complex **line, Complex *maps) {
                  coils);
     ALLOCATE(lattice->matrices, lattice->size[AXIS_X] * coils * coils);
     ALLOCATE(lattice->spare, coils);
-    ALLOCATE(*line, lattice->size[AXIS_X] * coils);
+    ALLOCATE(*line, (lattice->size[AXIS_X] + pixels->count[AXIS_X]) * coils);
     TRY(tabulate_waves(lattice, &calibration->coupling, &lattice->waves[0]));
     TRY(tabulate_waves(lattice, &calibration->samples, &lattice->waves[1]));
     taper(&calibration->samples);
     find_principal(lattice);
     solve_lattice(lattice);
-    interpolate(lattice, *line, maps);
-    scan_whiten(lattice->scan, grid->space.nodes, maps);
+    interpolate(lattice, *line, take, context);
     return 0;
 }
 
-int estimate_maps(const Scan *scan, const Grid *grid, Complex *maps) {
-    Lattice lattice = {.scan = scan, .grid = grid};
+int estimate_maps(const Scan *scan, const GridSpec *grid, const Box *box, Calibration *calibration,
+                  TakeMaps take, void *context) {
+    TRY(couple_coils(scan, calibration));
+    Lattice lattice = {.scan = scan, .grid = grid, .pixels = box, .calibration = *calibration};
     Complex *line = NULL;
-    int status = calibrate_coils(scan, grid, &lattice.calibration);
-    if (status == 0)
-        status = agree(scan->comm, fill_maps(&lattice, &line, maps));
-    coil_calibration_release(&lattice.calibration);
+    const int status = agree(scan->comm, fill_maps(&lattice, &line, take, context));
     Complex *const arrays[] = {
         lattice.vectors, lattice.principal, lattice.waves[0], lattice.waves[1],
         lattice.terms,   lattice.matrices,  lattice.spare,    line};

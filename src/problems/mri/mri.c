@@ -3,6 +3,7 @@
 #include "problems/mri/simulate.h"
 #include "problems/mri/stack.h"
 #include "problems/mri/term.h"
+#include "problems/mri/trajectory/term.h"
 
 #include <stdio.h>
 
@@ -14,6 +15,13 @@ static const OptionSpec mri_options[] = {
      "coil sensitivities, shaped like k-space; by default estimated from its centre"},
     {"mask", TAKES_INPUT, "F", NULL,
      "how often each sample was taken; by default once where any coil is not zero"},
+    {"trajectory", TAKES_INPUT, "F", NULL,
+     "(kx, ky[, kz]) of each sample of a non-Cartesian scan; by default the file's"},
+    {"trajectory-units", TAKES_CHOICE, "fov|pixel|radians", NULL,
+     "cycles per field of view, cycles per pixel or radians per pixel; by default recognised"},
+    {"size", TAKES_SIZE, "[[Zx]Yx]X", NULL,
+     "of the image, with a trajectory; by default that of the maps, the header or its reach"},
+    {"virtual-coils", TAKES_COUNT, "N", NULL, "compress the coils to their N principal components"},
     {"real", TAKES_NOTHING, NULL, NULL, "the image is real, as in the paper"},
     {"noise-scan", TAKES_INPUT, "F", NULL,
      "samples of each coil's noise, which prewhiten the coils; by default the file's"},
@@ -32,9 +40,10 @@ static double term_bytes(const Scan *scan, int ranks) {
         axes == scan->dimension ? (ranks > 1 ? 2 : 1) * (double)sizeof(Complex) : 0;
     const double pattern =
         slabs > 0 ? scan->sampled_share * (sizeof(Complex) + sizeof(int32_t)) : 0;
-    const double fourier = scan->coils * scan->sampled_share * sizeof(Complex) + slabs + pattern;
+    const double fourier =
+        scan->kept_coils * scan->sampled_share * sizeof(Complex) + slabs + pattern;
     if (scan_needs_maps(scan))
-        return fourier + scan->coils * (double)sizeof(Complex) + field;
+        return fourier + scan->kept_coils * (double)sizeof(Complex) + field;
     return axes == 0 ? field : fourier + 2 * field + slabs + (slabs > 0 ? sizeof(double) : 0);
 }
 
@@ -56,14 +65,16 @@ static int outline_scan(Scan *scan, int ranks, Outline *outline) {
                                .has_operator = !is_denoising,
                                .has_coarser = true,
                                .has_bound_field = has_maps,
-                               .samples_per_node = 2 * scan->coils * scan->sampled_share};
+                               .samples_per_node = 2 * scan->kept_coils * scan->sampled_share};
     return 0;
 }
 
 static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *outline) {
     Scan *scan = NULL;
     int status = scan_open(comm, options, &scan);
-    if (status == 0)
+    if (status == 0 && scan->trajectory != NULL)
+        trajectory_outline(scan, option_real(options, "tol"), ranks, outline);
+    else if (status == 0)
         status = outline_scan(scan, ranks, outline);
     scan_close(scan);
     return status;
@@ -76,17 +87,16 @@ static bool given_alpha(const Scan *scan, const Options *options, Instance *inst
     return array_number(scan->kspace, "alpha", &instance->problem.alpha);
 }
 
-static int choose_alpha(const Term *term, Instance *instance) {
-    const Scan *scan = term->scan;
+static int choose_alpha(const Scan *scan, Instance *instance) {
     if (scan->noise == 0)
         return BAD_INPUT("%s: shows no noise to choose alpha from; give --alpha",
                          array_info(scan->kspace)->name);
     const double factor =
         ALPHA_PER_NOISE * 2 / scan->dimension *
-        sqrt(term->grid->spec.components * scan->mean_weight * term->mean_coverage);
+        sqrt(instance->grid->spec.components * scan->mean_weight * scan->coverage.mean);
     instance->problem.alpha = factor * scan->noise;
     instance->noise = (Noise){scan->noise * scan->noise, .is_bound = true,
-                              .is_even = term->mean_coverage > 0.9 * term->peak_coverage};
+                              .is_even = scan->coverage.mean > 0.9 * scan->coverage.peak};
     return 0;
 }
 
@@ -95,12 +105,12 @@ static void describe(const Scan *scan, Instance *instance) {
     if (scan->dimension == 3)
         snprintf(planes, sizeof planes, "%lldx", (long long)scan->size[AXIS_Z]);
     snprintf(instance->description, sizeof instance->description,
-             "%s%lldx%lld %s, %d %scoil%s%s, %.3g %% sampled", planes,
+             "%s%lldx%lld %s, %d %s%scoil%s%s, %.3g %% sampled%s", planes,
              (long long)scan->size[AXIS_Y], (long long)scan->size[AXIS_X],
              scan->is_real ? "real" : "complex", scan->coils, scan->whitens ? "prewhitened " : "",
-             scan->coils > 1 ? "s" : "",
+             scan->compression != NULL ? "virtual " : "", scan->coils > 1 ? "s" : "",
              scan->coils > 1 && scan->maps == NULL ? " with estimated maps" : "",
-             100 * scan->sampled_share);
+             100 * scan->sampled_share, scan->trajectory != NULL ? " along a trajectory" : "");
 }
 
 static int create_term(Scan *scan, Instance *instance) {
@@ -111,34 +121,42 @@ static int create_term(Scan *scan, Instance *instance) {
     return mri_term_create(scan, NULL, NULL, &instance->problem);
 }
 
-static int load(MPI_Comm comm, const Options *options, Instance *instance) {
-    Scan *scan = NULL;
+/* Takes the scan over. */
+static int load_cartesian(Scan *scan, Instance *instance) {
     instance->destroy = mri_term_destroy;
     instance->sample_block = fourier_sample_block;
-    int status = scan_open(comm, options, &scan);
-    if (status == 0)
-        status = create_term(scan, instance);
+    const int status = create_term(scan, instance);
     Term *term = instance->problem.context;
-    if (term == NULL) {
+    if (term != NULL) {
+        term->is_finest = true;
+    } else {
         grid_destroy(instance->grid);
+        scan_close(scan);
+    }
+    return status;
+}
+
+static int load(MPI_Comm comm, const Options *options, Instance *instance) {
+    Scan *scan = NULL;
+    const int status = scan_open(comm, options, &scan);
+    if (status != 0) {
         scan_close(scan);
         return status;
     }
-    term->is_finest = true;
-    TRY(status);
+    TRY(scan->trajectory != NULL ? trajectory_load(scan, option_real(options, "tol"), instance)
+                                 : load_cartesian(scan, instance));
     describe(scan, instance);
     instance->placement = scan->placement;
     instance->fit = scan_expected_fit(scan);
-    if (!given_alpha(scan, options, instance))
-        TRY(choose_alpha(term, instance));
-    return 0;
+    return given_alpha(scan, options, instance) ? 0 : choose_alpha(scan, instance);
 }
 
 const Modality mri_modality = {
     .name = "mri",
     .operand = "KSPACE",
-    .summary = "reconstruct Cartesian MRI, 2D or 3D, from one coil or many",
+    .summary = "reconstruct MRI along any trajectory, 2D or 3D, from one coil or many",
     .examples = "pdmcc mri scan.h5 -o out.h5\n"
+                "pdmcc mri kspace.cfl --trajectory traj.cfl -o out.h5\n"
                 "mpirun -n 2 pdmcc mri kspace.npy --maps maps.npy --alpha 0.003 -o out.h5",
     .options = mri_options,
     .simulate_options = mri_simulate_options,

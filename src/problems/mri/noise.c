@@ -5,17 +5,16 @@
 
 #include <stdlib.h>
 
-enum { SHELLS = 512, FEWEST_NOISE_SAMPLES = 200 };
+enum { SHELLS = 512 };
 
-static const double NOISE_SHARE = 0.1; /* of the samples, the outermost, that count as noise */
 static const double MEDIAN_OF_NORMAL = 0.6744897501960817; /* of its magnitude */
 /* How far noise scans may lie above and below the bounds, which hold some signal. */
 static const double MOST_ABOVE = 1.5, MOST_BELOW = 2.5;
 
-/* Adds one coil's share of the mean variance. */
-static int add_variance(const Scan *scan, const double *parts, int64_t count, double *variance) {
+int add_coil_variance(const Scan *scan, MPI_Comm comm, const double *parts, int64_t count,
+                      double *variance) {
     double median;
-    TRY(median_magnitude(scan->comm, parts, count, &median));
+    TRY(median_magnitude(comm, parts, count, &median));
     *variance += pow(median / MEDIAN_OF_NORMAL, 2) / scan->coils;
     return 0;
 }
@@ -55,7 +54,7 @@ static void walk_shells(const Scan *scan, const Slab *slab, int coil, Shells *sh
     }
 }
 
-static int variance_at_edge(const Scan *scan, Slab *slab, double *variance) {
+static int find_edge_noise(Scan *scan, Slab *slab) {
     for (int axis = 0; axis < AXES; axis++)
         for (int64_t i = 0; i < scan->size[axis]; i++)
             slab->profile[axis][i] =
@@ -73,11 +72,12 @@ static int variance_at_edge(const Scan *scan, Slab *slab, double *variance) {
     }
     TRY(make_room(scan, slab, 2 * mine));
     shells.parts = slab->spare;
-    *variance = 0;
+    double variance = 0;
     for (int coil = 0; coil < scan->coils; coil++) {
         walk_shells(scan, slab, coil, &shells);
-        TRY(add_variance(scan, shells.parts, shells.count, variance));
+        TRY(add_coil_variance(scan, scan->comm, shells.parts, shells.count, &variance));
     }
+    scan->edge_noise = sqrt(variance);
     return 0;
 }
 
@@ -105,33 +105,45 @@ static int variance_at_border(const Scan *scan, Slab *slab, double *variance) {
             if (gain > 0)
                 ((Complex *)slab->spare)[lines++] = complex_scaled(1 / sqrt(gain), sum);
         }
-        TRY(add_variance(scan, slab->spare, 2 * lines, variance));
+        TRY(add_coil_variance(scan, scan->comm, slab->spare, 2 * lines, variance));
     }
     return 0;
 }
 
+/* A receiver's filter may quieten the border, so only the edge can show scans to be too loud. */
+bool noise_scans_agree(const Scan *scan, double quietest) {
+    const bool too_loud = scan->noise > MOST_ABOVE * scan->edge_noise;
+    const double bound = too_loud ? scan->edge_noise : fmin(scan->edge_noise, quietest);
+    if (!too_loud && MOST_BELOW * scan->noise >= bound)
+        return true;
+    array_warn(scan->kspace,
+               "the noise scans disagree with k-space, where the noise is %.2g times theirs, "
+               "so they are not used",
+               bound / scan->noise);
+    return false;
+}
+
 int settle_noise(Scan *scan, Slab *slab) {
-    double edge, border;
-    TRY(variance_at_edge(scan, slab, &edge));
+    TRY(find_edge_noise(scan, slab));
     if (scan->noise > 0) {
+        double border;
         TRY(variance_at_border(scan, slab, &border));
-        /* A receiver's filter may quieten the border, so that cannot show scans to be too loud. */
-        const bool too_loud = scan->noise > MOST_ABOVE * sqrt(edge);
-        const double bound = sqrt(too_loud ? edge : fmin(edge, border));
-        scan->noise_source = "the noise scans";
-        if (!too_loud && MOST_BELOW * scan->noise >= bound)
+        if (noise_scans_agree(scan, sqrt(border)))
             return 0;
-        array_warn(scan->kspace,
-                   "the noise scans disagree with k-space, where the noise is %.2g times theirs, "
-                   "so they are not used",
-                   bound / scan->noise);
     }
     if (scan->whitens) {
         scan->whitens = false;
         TRY(band_read(scan, scan->kspace, &slab->band, slab->values));
-        TRY(variance_at_edge(scan, slab, &edge));
+        TRY(find_edge_noise(scan, slab));
     }
-    scan->noise = sqrt(edge);
-    scan->noise_source = "the edge of k-space";
+    scan->noise = scan->edge_noise;
+    return 0;
+}
+
+int renew_edge_noise(Scan *scan, Slab *slab) {
+    if (scan->noise != scan->edge_noise)
+        return 0;
+    TRY(find_edge_noise(scan, slab));
+    scan->noise = scan->edge_noise;
     return 0;
 }

@@ -1,5 +1,6 @@
 /* Opening k-space, its mask and its maps, and choosing the image's grid. */
 #include "problems/mri/scan.h"
+#include "problems/mri/trajectory/shots.h"
 
 #include <ctype.h>
 #include <limits.h>
@@ -139,14 +140,18 @@ static int open_mask(Scan *scan, const Options *options, const char *axes) {
                                                  : refuse_shape(scan, scan->mask, shape, "mask");
 }
 
-static int place_image(Scan *scan, const Options *options) {
+static void place_image(Scan *scan) {
     const ArrayInfo *info = array_info(scan->kspace);
-    double voxel[AXES];
     int from[AXES];
     for (int axis = 0; axis < AXES; axis++)
         from[axis] = 'z' - info->axes[FIRST_SPACE_PLACE + axis];
     scan->placement = placement_permuted(&info->placement, from);
     memcpy(scan->spacing, info->spacing + FIRST_SPACE_PLACE, sizeof scan->spacing);
+}
+
+static int take_voxel_size(Scan *scan, const Options *options) {
+    const ArrayInfo *info = array_info(scan->kspace);
+    double voxel[AXES];
     const int given = option_list(options, "voxel-size", voxel, AXES);
     if (given != 0 && given != scan->dimension)
         return BAD_INPUT("--voxel-size: the image of %s has %d axes, but %d sizes were given",
@@ -162,16 +167,25 @@ static int place_image(Scan *scan, const Options *options) {
     return 0;
 }
 
-int scan_open(MPI_Comm comm, const Options *options, Scan **opened) {
-    ALLOCATE(*opened, 1);
-    Scan *scan = *opened;
+static int refuse_without_trajectory(const Scan *scan, const Options *options) {
+    const char *name = array_info(scan->kspace)->name;
+    double stated;
+    if (array_number(scan->kspace, "non-cartesian", &stated))
+        return BAD_INPUT("%s: its header says non-Cartesian, but its acquisitions hold no "
+                         "trajectory; give --trajectory",
+                         name);
+    if (option_given(options, "size") || option_given(options, "trajectory-units"))
+        return BAD_INPUT(
+            "--size and --trajectory-units go with --trajectory; the Cartesian k-space "
+            "in %s sets its own size",
+            name);
+    return 0;
+}
+
+static int open_cartesian(Scan *scan, const Options *options) {
     char order[WORD_BYTES], inferred[WORD_BYTES] = {0};
     const char *axes = option_text(options, "axes");
-    double stated_real = 0;
-    scan->comm = comm;
-    scan->origin = (Origin)option_choice(options, "origin");
-    TRY(array_open(comm, options_operand(options), "kspace", &scan->kspace));
-    TRY(open_part(scan, option_text(options, "maps"), "maps", &scan->maps));
+    TRY(refuse_without_trajectory(scan, options));
     if (axes == NULL) {
         TRY(scan_infer_axes(scan, scan->maps != NULL, inferred));
         axes = inferred[0] != '\0' ? inferred : NULL;
@@ -185,15 +199,39 @@ int scan_open(MPI_Comm comm, const Options *options, Scan **opened) {
     memcpy(scan->size, space_shape(scan->kspace), sizeof scan->size);
 
     scan->dimension = scan->size[AXIS_Z] > 1 ? 3 : 2;
-    scan->whitens = !option_given(options, "no-whitening");
-    scan->periodic = option_choice(options, "boundary") == 1;
-    (void)array_number(scan->kspace, "real_image", &stated_real);
-    scan->is_real = option_given(options, "real") || stated_real != 0;
-    TRY(place_image(scan, options));
+    place_image(scan);
+    TRY(take_voxel_size(scan, options));
     TRY(open_mask(scan, options, axes));
     TRY(open_calibration(scan));
-    TRY(open_part(scan, option_text(options, "noise-scan"), "noise_scan", &scan->noise_scan));
     return arrange_maps(scan, axes);
+}
+
+static int open_along_trajectory(Scan *scan, const Options *options) {
+    TRY(open_part(scan, option_text(options, "mask"), "mask", &scan->mask));
+    TRY(trajectory_open(scan, options));
+    return take_voxel_size(scan, options);
+}
+
+int scan_open(MPI_Comm comm, const Options *options, Scan **opened) {
+    ALLOCATE(*opened, 1);
+    Scan *scan = *opened;
+    double stated_real = 0;
+    scan->comm = comm;
+    scan->origin = (Origin)option_choice(options, "origin");
+    scan->whitens = !option_given(options, "no-whitening");
+    scan->periodic = option_choice(options, "boundary") == 1;
+    scan->coverage = (Coverage){1, 1};
+    TRY(array_open(comm, options_operand(options), "kspace", &scan->kspace));
+    (void)array_number(scan->kspace, "real_image", &stated_real);
+    scan->is_real = option_given(options, "real") || stated_real != 0;
+    TRY(open_part(scan, option_text(options, "maps"), "maps", &scan->maps));
+    TRY(open_part(scan, option_text(options, "trajectory"), "trajectory", &scan->trajectory));
+    TRY(scan->trajectory != NULL ? open_along_trajectory(scan, options)
+                                 : open_cartesian(scan, options));
+    scan->recorded_coils = scan->kept_coils = scan->coils;
+    if (option_given(options, "virtual-coils"))
+        scan->kept_coils = (int)PetscMin(option_integer(options, "virtual-coils"), scan->coils);
+    return open_part(scan, option_text(options, "noise-scan"), "noise_scan", &scan->noise_scan);
 }
 
 void scan_close(Scan *scan) {
@@ -201,6 +239,9 @@ void scan_close(Scan *scan) {
         return;
     free(scan->is_sampled);
     free(scan->colouring);
+    free(scan->compression);
+    free(scan->shots);
+    array_close(scan->trajectory);
     array_close(scan->noise_scan);
     array_close(scan->calibration);
     array_close(scan->maps);
@@ -241,5 +282,5 @@ GridSpec scan_grid(const Scan *scan) {
 }
 
 bool scan_needs_maps(const Scan *scan) {
-    return scan->coils > 1 || scan->maps != NULL;
+    return scan->kept_coils > 1 || scan->maps != NULL;
 }

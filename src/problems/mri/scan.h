@@ -11,12 +11,22 @@
 /* In the order of --origin's words. */
 typedef enum { ORIGIN_CENTRE, ORIGIN_CORNER, ORIGIN_FFT, ORIGIN_FFTSHIFT } Origin;
 
+/* Of Σ|s|² over the image, for the maps s. */
+typedef struct {
+    double peak, mean;
+} Coverage;
+
 typedef struct {
     MPI_Comm comm;
     Array *kspace;                    /* czyx, like the next three, which may be NULL */
     Array *mask, *maps, *calibration; /* the last is a separate scan to estimate maps from */
     Array *noise_scan;                /* or NULL */
-    int coils, dimension;
+    /* If there is a trajectory, k-space and the mask have the axes of trajectory/shots.h. */
+    Array *trajectory;
+    struct Shots *shots;
+    int recorded_coils, kept_coils; /* in the files, and after compression */
+    int coils;                      /* that reading gives: the first, until compression is chosen */
+    int dimension;
     int64_t size[AXES];
     double spacing[AXES];
     Placement placement; /* of the image */
@@ -31,9 +41,12 @@ typedef struct {
     unsigned char *is_sampled; /* all of w, if that is small and would be found from k-space */
     double energy;             /* ½ Σ w |b|² */
     double noise;              /* the deviation of one real part of a sample of weight 1 */
-    const char *noise_source;
-    bool whitens;       /* the coils' values are read times C⁻¹ */
-    Complex *colouring; /* C, lower triangular, column after column */
+    double edge_noise;         /* a bound on that, from the outermost samples */
+    bool whitens;              /* the coils' values are read times C⁻¹ */
+    Complex *colouring;        /* C, lower triangular, column after column */
+    /* U: the coils' values are then read times U*. After its columns comes room for scan_mix. */
+    Complex *compression;
+    Coverage coverage; /* of the finest level */
 } Scan;
 
 /* scan.c. Reads little but headers. Close the scan even if this fails. */
@@ -69,8 +82,10 @@ int scan_glance(Scan *scan);
 /* After the survey: what misfit to expect of right input. Not collective. */
 Fit scan_expected_fit(const Scan *scan);
 
-/* whitening.c. Applies C⁻¹, if the scan whitens, to values that lie coil after coil. Local. */
+/* These two are local, and take values that lie coil after coil. The first applies C⁻¹, if the scan
+ * whitens. The second also compresses, and leaves the virtual coils first. */
 void scan_whiten(const Scan *scan, int64_t points, Complex *values);
+void scan_mix(const Scan *scan, int64_t points, Complex *values);
 
 /* band.c. A block of an image, or of the central frequencies of k-space, in any order of axes. */
 typedef enum {
@@ -96,7 +111,7 @@ Band pattern_band(const Grid *grid, int axes);
 /* The place of one of a band's values along each of its axes. */
 void band_point(const Band *band, int64_t index, int64_t point[AXES]);
 
-/* Every coil of one of the scan's arrays, coil after coil; whitened, but for the mask. */
+/* Every coil of one of the scan's arrays, coil after coil; mixed, but for the mask. */
 int band_read(const Scan *scan, Array *array, const Band *band, Complex *values);
 /* A new array of w. */
 int band_weights(const Scan *scan, const Band *band, double **weights);

@@ -16,6 +16,9 @@ const OptionSpec mri_simulate_options[] = {
     {"size", TAKES_SIZE, "[[Zx]Yx]X", "583x493",
      "of the image; the paper has 583x493 and 2048x1732"},
     {"coils", TAKES_COUNT, "N", "1", "with more than one, the image is complex and has maps"},
+    {"sampling", TAKES_CHOICE, "cartesian|radial|spiral", "cartesian",
+     "lines, spokes in 2D or 3D, or spiral arms in 2D"},
+    {"shots", TAKES_COUNT, "N", NULL, "spokes or arms; by default they undersample k-space"},
     {"noise", TAKES_POSITIVE, "S", NULL,
      "the deviation of each part of a sample; the image spans 0 to 1"},
     {0}};
@@ -245,12 +248,8 @@ static int allocate_arrays(Simulation *simulation) {
 }
 
 static int create_grid(MPI_Comm comm, const Options *options, Simulation *simulation) {
-    int64_t given[AXES], *size = simulation->size;
-    const int axes = option_size(options, "size", given);
-    size[AXIS_Z] = axes == 3 ? given[0] : 1;
-    size[AXIS_Y] = given[axes == 3];
-    size[AXIS_X] = given[axes - 1];
-    const bool is_volume = size[AXIS_Z] > 1;
+    const int64_t *size = simulation->size;
+    const bool is_volume = simulated_size(options, simulation->size) == 3;
     GridSpec spec = {
         .dimension = is_volume ? 3 : 2,
         .components = simulation->coils > 1 ? 2 : 1,
@@ -266,8 +265,6 @@ static int create_grid(MPI_Comm comm, const Options *options, Simulation *simula
 }
 
 static int simulate(MPI_Comm comm, const Options *options, Simulation *simulation, Store *store) {
-    if (option_integer(options, "coils") > SHRT_MAX)
-        return BAD_INPUT("--coils must be at most %d", SHRT_MAX);
     simulation->coils = (int)option_integer(options, "coils");
     simulation->seed = (uint64_t)option_integer(options, "seed");
     TRY(create_grid(comm, options, simulation));
@@ -286,6 +283,12 @@ static int simulate(MPI_Comm comm, const Options *options, Simulation *simulatio
 }
 
 int mri_simulate(MPI_Comm comm, const Options *options, Store *store) {
+    if (option_integer(options, "coils") > SHRT_MAX)
+        return BAD_INPUT("--coils must be at most %d", SHRT_MAX);
+    if (option_choice(options, "sampling") != SAMPLING_CARTESIAN)
+        return simulate_trajectory(comm, options, store);
+    if (option_given(options, "shots"))
+        return BAD_INPUT("--shots goes with --sampling radial or spiral");
     Simulation simulation = {0};
     const int status = simulate(comm, options, &simulation, store);
     for (int axis = 0; axis < AXES; axis++)

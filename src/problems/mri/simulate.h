@@ -9,6 +9,22 @@
 extern const OptionSpec mri_simulate_options[];
 int mri_simulate(MPI_Comm comm, const Options *options, Store *store);
 
+/* In the order of --sampling's words. */
+enum { SAMPLING_CARTESIAN, SAMPLING_RADIAL, SAMPLING_SPIRAL };
+
+/* Takes --size, and returns the dimension. */
+static inline int simulated_size(const Options *options, int64_t size[AXES]) {
+    int64_t given[AXES];
+    const int axes = option_size(options, "size", given);
+    size[AXIS_Z] = axes == 3 ? given[0] : 1;
+    size[AXIS_Y] = given[axes == 3];
+    size[AXIS_X] = given[axes - 1];
+    return size[AXIS_Z] > 1 ? 3 : 2;
+}
+
+/* trajectory/simulate.c. */
+int simulate_trajectory(MPI_Comm comm, const Options *options, Store *store);
+
 /* phantom.c: a head, with values in [0, 1], and the smooth phase that it has in a scanner. */
 double phantom_magnitude(const double position[AXES]);
 Complex phantom_phase(const double position[AXES]);

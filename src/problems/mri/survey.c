@@ -122,6 +122,19 @@ static int measure_energy(Scan *scan, const Slab *slab) {
     return MPI_Allreduce(&sum, &scan->energy, 1, MPI_DOUBLE, MPI_SUM, scan->comm);
 }
 
+static int compress(Scan *scan, Slab *slab) {
+    Complex *covariance = allocate((size_t)scan->coils * scan->coils, sizeof *covariance);
+    int status = agree(scan->comm, covariance != NULL ? 0 : PDMCC_FAILURE);
+    if (status == 0) {
+        add_covariance(scan, slab->count, slab->values, covariance);
+        status = choose_compression(scan, covariance);
+    }
+    free(covariance);
+    TRY(status);
+    TRY(band_read(scan, scan->kspace, &slab->band, slab->values));
+    return renew_edge_noise(scan, slab);
+}
+
 static int survey(Scan *scan, Slab *slab) {
     TRY(open_slab(scan, whole_band(scan), slab));
     if (scan->mask != NULL)
@@ -134,6 +147,8 @@ static int survey(Scan *scan, Slab *slab) {
     TRY(read_noise_scans(scan));
     TRY(band_read(scan, scan->kspace, &slab->band, slab->values));
     TRY(settle_noise(scan, slab));
+    if (scan->kept_coils < scan->coils)
+        TRY(compress(scan, slab));
     TRY(measure_energy(scan, slab));
     return check_plausibility(scan, slab);
 }
@@ -177,8 +192,10 @@ Fit scan_expected_fit(const Scan *scan) {
         samples *= (double)scan->size[axis];
     const double noise = samples * scan->noise * scan->noise;
     const char *causes =
-        scan->maps != NULL ? "the order, orientation and conjugation of --maps, and --mask, "
-                             "--origin, --real and --alpha"
+        scan->trajectory != NULL ? "the order, sign and units of --trajectory, --maps, --real and "
+                                   "--alpha, and that the object fits the field of view"
+        : scan->maps != NULL     ? "the order, orientation and conjugation of --maps, and --mask, "
+                                   "--origin, --real and --alpha"
         : scan->coils > 1
             ? "--axes, --mask, --real and --alpha, and that the object fits the field of view"
             : "--real and --alpha";

@@ -33,7 +33,24 @@ int check_plausibility(const Scan *scan, Slab *slab);
 
 /* whitening.c. Sets scan->noise and scan->colouring from the noise scans, if there are any. */
 int read_noise_scans(Scan *scan);
-/* noise.c. Keeps those if the slab bears them out, and else takes the noise from the slab. */
+
+/* noise.c. This share of the samples, the outermost, counts as noise, but at least so many do. */
+#define NOISE_SHARE 0.1
+enum { FEWEST_NOISE_SAMPLES = 200 };
+/* Adds one coil's share of the mean variance, from real and imaginary parts on those ranks. */
+int add_coil_variance(const Scan *scan, MPI_Comm comm, const double *parts, int64_t count,
+                      double *variance);
+/* Whether the noise scans' level is below the edge's, and not far below `quietest`. If not, warns.
+ */
+bool noise_scans_agree(const Scan *scan, double quietest);
+/* Keeps the noise scans if the slab bears them out, and else takes the noise from the slab. */
 int settle_noise(Scan *scan, Slab *slab);
+/* After a compression: the noise of the virtual coils, if it came from the edge. */
+int renew_edge_noise(Scan *scan, Slab *slab);
+
+/* compression.c. Adds whitened values to the coils' covariance. Not collective. */
+void add_covariance(const Scan *scan, int64_t points, const Complex *values, Complex *covariance);
+/* Sets the compression, and `coils`, from the sum of the ranks' covariances. */
+int choose_compression(Scan *scan, Complex *covariance);
 
 #endif

@@ -37,7 +37,7 @@ int mri_term_weights(const Term *term, BandKind kind, double **weights) {
 static int summarise_weights(Term *term) {
     Loss *loss = &term->data.loss;
     TRY(loss_summarise(loss, term->data.op.samples, term->scan->comm, &term->peak_weight));
-    term->data.curvature = loss->typical_weight * term->mean_coverage;
+    term->data.curvature = loss->typical_weight * term->coverage.mean;
     return 0;
 }
 
@@ -110,8 +110,7 @@ int mri_term_create(Scan *scan, const Term *fine, Transfer *transfer, PdmccProbl
     *term = (Term){.scan = scan,
                    .grid = grid_of(problem->space),
                    .fourier = {.grid = grid_of(problem->space), .coils = scan->coils},
-                   .peak_coverage = 1,
-                   .mean_coverage = 1};
+                   .coverage = {1, 1}};
     double *weights = NULL;
     int status = mri_term_weights(term, BAND_SPECTRUM, &weights);
     if (status == 0)

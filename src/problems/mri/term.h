@@ -33,7 +33,7 @@ typedef struct Term {
     Fourier fourier;
     double *samples, *weights; /* b, and w for each real part of one period */
     double peak_weight;
-    double peak_coverage, mean_coverage; /* of Σ|s|² */
+    Coverage coverage;
     PaperPreset paper;
 
     /* For one coil without a map; see circulant.c. */
@@ -69,8 +69,5 @@ int find_maps(Term *term, const Term *fine, Transfer *transfer);
 
 /* circulant.c: what one coil without a map can add to its posed problem. */
 int add_circulant(Term *term, const double *weights, PdmccProblem *problem);
-
-/* maps.c: this rank's part of each coil's map, coil after coil. */
-int estimate_maps(const Scan *scan, const Grid *grid, Complex *maps);
 
 #endif

@@ -94,6 +94,6 @@ int read_noise_scans(Scan *scan) {
 
 void scan_whiten(const Scan *scan, int64_t points, Complex *values) {
     if (scan->whitens && points > 0)
-        ztrsm_("R", "L", "T", "N", INT(points), INT(scan->coils), COMPLEX(1), scan->colouring,
-               INT(scan->coils), values, INT(points), 1, 1, 1, 1);
+        ztrsm_("R", "L", "T", "N", INT(points), INT(scan->recorded_coils), COMPLEX(1),
+               scan->colouring, INT(scan->recorded_coils), values, INT(points), 1, 1, 1, 1);
 }
