@@ -23,6 +23,27 @@ foreach(source ${unit_tests})
   endforeach()
 endforeach()
 
+# The last rank of a huge grid. What it runs through is compiled again, under UBSan in every build.
+file(GLOB indexing_sources CONFIGURE_DEPENDS ../decomp/grid/*.c ../decomp/space.c
+     ../io/store/store.c ../io/store/grid_field.c ../io/array/read.c)
+add_executable(last_rank huge/last_rank.c ${indexing_sources})
+target_compile_options(last_rank PRIVATE -O1 -fsanitize=undefined -fno-sanitize-recover=all)
+set(played MPI_Comm_rank MPI_Isend MPI_Irecv PetscSFSetGraph PetscSFSetUp PetscSFBcastBegin
+    PetscSFBcastEnd store_file_reserve)
+list(TRANSFORM played PREPEND LINKER:--wrap=)
+target_link_options(last_rank PRIVATE -fsanitize=undefined ${played})
+target_link_libraries(last_rank PRIVATE test_support)
+add_test(NAME last_rank COMMAND last_rank)
+set_tests_properties(last_rank PROPERTIES ENVIRONMENT "${test_environment}" TIMEOUT 300)
+
+# The program as it is without the optional libraries: the linker takes these stand-ins first.
+add_executable(pdmcc_bare ../src/cli/main.c ../io/formats/absent.c)
+target_compile_definitions(pdmcc_bare PRIVATE PDMCC_WITHOUT_MATIO PDMCC_WITHOUT_NIFTI
+                                              PDMCC_WITHOUT_TIFF PDMCC_WITHOUT_PNG)
+target_link_libraries(pdmcc_bare PRIVATE pdmcc_cli)
+set_target_properties(last_rank pdmcc_bare
+                      PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+
 # Each test_NAME.py runs the program end to end. Debian's Python has the modules that they need.
 find_program(PDMCC_PYTHON python3 HINTS /usr/bin DOC "A Python with pytest, NumPy and h5py")
 file(GLOB program_tests CONFIGURE_DEPENDS test_*.py)

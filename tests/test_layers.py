@@ -56,6 +56,8 @@ def calls():
     objects = {}
     for entry in json.loads((Path(PROGRAM).parent / "compile_commands.json").read_text()):
         source = Path(entry["file"]).resolve()
+        if Path(entry["directory"]).name == "tests" or " -o tests/" in entry["command"]:
+            continue  # a second build of the source, for a test
         if source.is_relative_to(ROOT) and layer_of(name := str(source.relative_to(ROOT))):
             output = re.search(r" -o (\S+)", entry["command"])[1]
             objects[str(Path(entry["directory"], output))] = name

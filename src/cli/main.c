@@ -8,6 +8,7 @@
 #include "cli/run/lock.h"
 #include "cli/run/output.h"
 #include "cli/usage.h"
+#include "io/formats/absent.h"
 
 #include <limits.h>
 #include <stdio.h>
@@ -66,11 +67,13 @@ static bool inform(Arguments arguments) {
     if (!launched_first())
         return true;
     Usage usage;
+    const bool is_bare = absent_libraries[0] != '\0';
     arguments = skip(arguments, named);
     if (!help)
-        printf("pdmcc %s\nPETSc %d.%d.%d with %d-bit indices\n", pdmcc_version(),
+        printf("pdmcc %s\nPETSc %d.%d.%d with %d-bit indices\n%s%s%s", pdmcc_version(),
                PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, PETSC_VERSION_SUBMINOR,
-               (int)(CHAR_BIT * sizeof(PetscInt)));
+               (int)(CHAR_BIT * sizeof(PetscInt)), is_bare ? "built without" : "", absent_libraries,
+               is_bare ? "\n" : "");
     else if (find_usage(&arguments, &usage) == 0)
         print_help(&usage);
     else

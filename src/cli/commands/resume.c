@@ -58,7 +58,8 @@ static bool is_last_alpha(Store *store, const Options *options) {
 static int solve_rest(MPI_Comm comm, const Modality *modality, const Options *options,
                       Resumption *stored, bool may_replace) {
     const char *output = option_text(options, "output");
-    const bool in_place = same_file(output, stored->path);
+    int in_place = same_file(output, stored->path);
+    TRY(MPI_Bcast(&in_place, 1, MPI_INT, 0, comm));
     const bool last = is_last_alpha(stored->store, options);
     stored->alpha_is_done = result_meets_limits(stored->store, options) && (in_place || !last);
     if (stored->alpha_is_done && last) {

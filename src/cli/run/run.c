@@ -35,6 +35,7 @@ static int take_report(void *context, const PdmccInfo *info) {
 int run_create_solver(Run *run) {
     run->settings.monitor_context = run;
     run->settings.report = take_report;
+    TRY(MPI_Bcast(&run->alphas[run->alpha_index], 1, MPI_DOUBLE, 0, run->comm));
     run->instance.problem.alpha = run->alphas[run->alpha_index];
     run->instance.fit.misfit = NAN; /* which keeps it out of checkpoints */
     return pdmcc_create(&run->instance.problem, &run->settings, &run->solver);

@@ -99,6 +99,7 @@ static int find_fixed_point(Search *search) {
         search->trials++;
         double next = *alpha;
         TRY(apply_rule(search, &next));
+        TRY(MPI_Bcast(&next, 1, MPI_DOUBLE, 0, search->problem->space->comm));
         *alpha = next;
     } while (search->trials < MOST_TRIALS && fmax(*alpha / before, before / *alpha) > SETTLED);
     return 0;
