@@ -4,13 +4,15 @@
     jobs/plot.py pdmcc.h5 pdps.h5 -o figure.png
 
 The error is against the truth if one is known, else against the result of least objective.
+A series of EIT is drawn as a strip of frames above its global curve. Of a mesh of tetrahedra, one
+level plane is drawn.
 """
 import argparse
 import math
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Optional
+from typing import Any, Callable, Optional
 
 import h5py  # type: ignore
 import numpy as np
@@ -18,7 +20,10 @@ from matplotlib.figure import Figure  # type: ignore
 from numpy.typing import NDArray
 
 Values = NDArray[Any]
+Mesh = tuple[Values, Values]  # points and cells
+Sampler = Callable[[Values], Values]
 MOST_PIXELS = 1024  # along a side; a larger image is sampled, so it is never read whole
+STRIP_FRAMES = 8
 
 
 @dataclass
@@ -27,7 +32,7 @@ class Result:
     title: str
     image: Values
     truth: Optional[Values]
-    mesh: Optional[tuple[Values, Values]]  # points and cells
+    mesh: Optional[Mesh]
     history: dict[str, Values]
     problem: tuple[str, float]  # objectives are comparable only within one input and alpha
     objective: float
@@ -44,6 +49,29 @@ def plane_of(array: Any, index: Optional[int]) -> Values:
     else:
         values = array[::step, ::step] if array.ndim == 2 else array[...]
     return np.asarray(abs(values) if np.iscomplexobj(values) else values, dtype=float)
+
+
+def level_section(points: Values, cells: Values, height: Optional[float]) -> tuple[Mesh, Sampler]:
+    """A mesh as triangles, and the map from its nodal values to their corners. Tetrahedra are cut."""
+    if points.shape[1] == 2:
+        return (points, cells), lambda values: values
+    low, high = points[:, 2].min(), points[:, 2].max()
+    level = (low + high) / 2 if height is None else height
+    if not low <= level < high:
+        raise ValueError(f"--height {level:g} is outside {low:g} to {high:g}")
+    cells = np.take_along_axis(cells, points[cells, 2].argsort(axis=1), axis=1)
+    below = (points[cells, 2] <= level).sum(axis=1)
+    # With the corners in order of height: the edges that each triangle of a section has corners on.
+    sections = [(1, [(0, 1), (0, 2), (0, 3)]), (3, [(0, 3), (1, 3), (2, 3)]),
+                (2, [(0, 2), (0, 3), (1, 3)]), (2, [(0, 2), (1, 2), (1, 3)])]
+    under, over = np.concatenate([cells[below == count][:, edges].reshape(-1, 2)
+                                  for count, edges in sections]).T
+    share = (level - points[under, 2]) / (points[over, 2] - points[under, 2])
+
+    def sample(values: Values) -> Values:
+        return np.asarray(values[..., under] * (1 - share) + values[..., over] * share)
+
+    return (sample(points.T)[:2].T, np.arange(len(share)).reshape(-1, 3)), sample
 
 
 def read_truth(path: str, shape: tuple[int, ...], index: Optional[int]) -> Optional[Values]:
@@ -70,22 +98,31 @@ def find_truth(file: Any, named: Optional[str], index: Optional[int]) -> Optiona
     return None
 
 
-def read_result(path: str, truth: Optional[str], index: Optional[int]) -> Result:
+def read_result(path: str, truth: Optional[str], index: Optional[int],
+                height: Optional[float]) -> Result:
     if not Path(path).is_file():
         raise ValueError("no such file")
     with h5py.File(path) as file:
         if "image" not in file or "history" not in file:
             raise ValueError("not a result of pdmcc")
+        if "series" in file:
+            raise ValueError("a series is drawn by itself")
         about, name = file.attrs, Path(path).name.replace("$", r"\$")
-        return Result(
+        result = Result(
             name=name,
             title=f"{name}\n{about['method']}, α = {about['alpha']:.3g}, {about['status']}",
             image=plane_of(file["image"], index),
             truth=find_truth(file, truth, index),
-            mesh=(file["mesh/points"][...], file["mesh/cells"][...]) if "mesh" in file else None,
+            mesh=None,
             history={key: column[...] for key, column in file["history"].items()},
             problem=(str(about.get("input")), float(about["alpha"])),
             objective=float(about["objective"]))
+        if "mesh" in file:
+            result.mesh, sample = level_section(file["mesh/points"][...], file["mesh/cells"][...],
+                                                height)
+            result.image = sample(result.image)
+            result.truth = None if result.truth is None else sample(result.truth)
+        return result
 
 
 def draw_field(axes: Any, result: Result, values: Values, title: str, **colours: Any) -> None:
@@ -142,6 +179,50 @@ def draw_convergence(figure: Any, results: list[Result]) -> None:
                     fontsize="medium")
 
 
+def is_series(path: str) -> bool:
+    if not Path(path).is_file():
+        return False
+    with h5py.File(path) as file:
+        return "series" in file
+
+
+def strip_frames(curve: Values) -> Values:
+    """Solved frames, evenly from the curve's greatest value to its least."""
+    solved = np.flatnonzero(np.isfinite(curve))
+    if len(solved) == 0:
+        raise ValueError("no frame is solved yet")
+    ranked = solved[np.argsort(curve[solved])]
+    return np.unique(ranked[np.linspace(0, len(ranked) - 1, STRIP_FRAMES).round().astype(int)])
+
+
+def draw_series(path: str, chosen: Optional[list[int]], height: Optional[float]) -> Any:
+    with h5py.File(path) as file:
+        curve, rate = 100 * file["series/mean"][...], file.attrs.get("frame_rate")
+        frames = strip_frames(curve) if chosen is None else np.array(chosen)
+        if frames.min() < 0 or frames.max() >= len(curve):
+            raise ValueError(f"--frames must lie from 0 to {len(curve) - 1}")
+        times = (file.attrs["first_frame"] + np.arange(len(curve))) / (rate or 1)
+        (points, cells), sample = level_section(file["mesh/points"][...], file["mesh/cells"][...],
+                                                height)
+        images = 100 * sample(np.array([file["image"][frame] for frame in frames]))
+    figure = Figure(figsize=(max(1.5 * len(frames) + 1, 6), 4.2), layout="constrained")
+    above, below = figure.subfigures(2, 1)
+    strip = above.subplots(1, len(frames), squeeze=False)[0]
+    reach = abs(np.nan_to_num(images)).max() or 1
+    for axes, frame, image in zip(strip, frames, images):
+        drawn = axes.tripcolor(*points.T, cells, image, shading="gouraud", cmap="RdBu_r",
+                               vmin=-reach, vmax=reach)
+        axes.set(title=f"frame {frame}", aspect="equal")
+        axes.set_axis_off()
+    above.colorbar(drawn, ax=strip, shrink=0.8, label="change, %")
+    axes = below.subplots()
+    axes.plot(times, curve)
+    axes.plot(times[frames], curve[frames], "o")
+    axes.set(xlabel="seconds" if rate else "frame of the recording", ylabel="mean change, %")
+    axes.grid(alpha=0.3)
+    return figure
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__,
                                      formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -149,19 +230,25 @@ def main() -> int:
     parser.add_argument("-o", "--output", required=True, help="a .png, .pdf or .svg file")
     parser.add_argument("--truth", help="a .npy file, a problem file or another result")
     parser.add_argument("--slice", type=int, help="the plane of a volume; by default the middle")
+    parser.add_argument("--height", type=float, help="likewise, z of the plane through tetrahedra")
+    parser.add_argument("--frames", type=int, nargs="+", metavar="K", help="of a series' strip")
     parser.add_argument("--force", action="store_true", help="replace an existing output")
     options = parser.parse_args()
     path = options.output
     try:
         if Path(path).exists() and not options.force:
             raise ValueError("already exists; --force replaces it")
-        results = []
-        for path in options.results:
-            results.append(read_result(path, options.truth, options.slice))
-        figure = Figure(figsize=(4 * len(results) + 5, 7), layout="constrained")
-        left, right = figure.subfigures(1, 2, width_ratios=(4 * len(results), 5))
-        draw_images(left, results)
-        draw_convergence(right, results)
+        path = options.results[0]
+        if len(options.results) == 1 and is_series(path):
+            figure = draw_series(path, options.frames, options.height)
+        else:
+            results = []
+            for path in options.results:
+                results.append(read_result(path, options.truth, options.slice, options.height))
+            figure = Figure(figsize=(4 * len(results) + 5, 7), layout="constrained")
+            left, right = figure.subfigures(1, 2, width_ratios=(4 * len(results), 5))
+            draw_images(left, results)
+            draw_convergence(right, results)
         path = options.output
         figure.savefig(path, dpi=120)
     except (OSError, KeyError, ValueError) as error:

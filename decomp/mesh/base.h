@@ -52,6 +52,10 @@ typedef struct {
 /* Replaces a plane mesh, which has the electrodes of one turn, by layers of tetrahedra. */
 int base_mesh_extrude(const Extrusion *extrusion, BaseMesh *base);
 
+/* Bends a disc about the origin to a chest that faces +y. Lengths along the rim stay as they are.
+ */
+void base_mesh_bend_to_chest(BaseMesh *base);
+
 /* A disc about the origin with equally spaced electrodes, or a cylinder on it. */
 typedef struct {
     double radius;
@@ -59,6 +63,7 @@ typedef struct {
     double width;       /* of an electrode, along the rim */
     double first_angle; /* of the first one's centre, in degrees counter-clockwise from +x */
     bool clockwise;
+    bool is_chest; /* the disc is bent to a chest of the same girth */
     Extrusion extrusion;
 } Disc;
 

@@ -142,6 +142,8 @@ static int mesh_plane(const Disc *disc, double fineness, BaseMesh *base) {
         stitch(&plan, &outer, &inner, base);
         outer = inner;
     }
+    if (disc->is_chest)
+        base_mesh_bend_to_chest(base);
     return 0;
 }
 

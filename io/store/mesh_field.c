@@ -12,6 +12,7 @@ typedef struct {
     PetscSF forest;
     int64_t total;
     int planes;            /* of a field */
+    bool is_copy;          /* other ranks write the same mesh */
     PetscInt first, count; /* this rank's run in the file */
     PetscInt owned;
     void *run, *staging; /* room for `count` and for `owned` items */
@@ -58,7 +59,7 @@ static int collect(Route *route, MPI_Datatype type, int width, const void *items
 static int write_table(Store *store, const char *name, Route *route, StoreType type, int width,
                        const void *items) {
     const StoreBlock block = {
-        type, 2, {route->total, width}, {route->first}, {route->count, width}};
+        type, 2, {route->total, width}, {route->first}, {route->is_copy ? 0 : route->count, width}};
     TRY(collect(route, type == STORE_REAL ? MPI_DOUBLE : MPI_INT64_T, width, items));
     return store_write(store, name, &block, route->run);
 }
@@ -78,7 +79,10 @@ static int write_topology(Store *store, const Mesh *mesh, Route *nodes, Route *c
 }
 
 int mesh_write(Store *store, const Mesh *mesh) {
-    Route nodes = {0}, cells = {0};
+    int least;
+    TRY(MPI_Comm_rank(store_comm(store), &least));
+    TRY(MPI_Allreduce(MPI_IN_PLACE, &least, 1, MPI_INT, MPI_MIN, mesh->space.comm));
+    Route nodes = {.is_copy = least > 0}, cells = nodes;
     const int status = write_topology(store, mesh, &nodes, &cells);
     route_destroy(&nodes);
     route_destroy(&cells);
@@ -123,6 +127,36 @@ int mesh_field_write(Store *store, const char *name, const Mesh *mesh, FieldKind
     int status = route_create(mesh, kind, &route);
     if (status == 0)
         status = write_planes(store, name, &route, kind, field);
+    route_destroy(&route);
+    return status;
+}
+
+StoreBlock mesh_frames_block(const Mesh *mesh, int64_t frames) {
+    const int64_t nodes = mesh->space.total_nodes;
+    int rank, ranks;
+    MPI_Comm_rank(mesh->space.comm, &rank);
+    MPI_Comm_size(mesh->space.comm, &ranks);
+    const int64_t each = nodes / ranks, more = nodes % ranks; /* as PETSc shares them out */
+    return (StoreBlock){STORE_REAL,
+                        2,
+                        {frames, nodes},
+                        {0, rank * each + PetscMin(rank, more)},
+                        {0, each + (rank < more)}};
+}
+
+static int collect_field(Route *route, Vec field, double *run) {
+    const double *values;
+    TRY(VecGetArrayRead(field, &values));
+    TRY(collect(route, MPI_DOUBLE, 1, values));
+    TRY(VecRestoreArrayRead(field, &values));
+    return PetscArraycpy(run, (double *)route->run, route->count);
+}
+
+int mesh_field_collect(const Mesh *mesh, Vec field, double *run) {
+    Route route = {0};
+    int status = route_create(mesh, FIELD_PRIMAL, &route);
+    if (status == 0)
+        status = collect_field(&route, field, run);
     route_destroy(&route);
     return status;
 }

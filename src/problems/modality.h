@@ -8,6 +8,7 @@
 #include "io/array/slice.h"
 #include "io/store/store.h"
 #include "problems/fit.h"
+#include "problems/series.h"
 #include "solver/traits.h"
 
 /* The noise that the data put into ∇E has the covariance `variance` · ∇²E. For least squares that
@@ -28,6 +29,8 @@ typedef struct {
     char description[200];   /* for the banner: "230x180 complex, 8 coils, 12.4 % sampled" */
     Placement placement;     /* of the axes z, y and x of /image; the grid has the spacing */
     char units[UNITS_BYTES]; /* of its values, or "" */
+
+    FrameSeries series; /* `problem` is then that of the frame last selected */
 
     /* Fields go to files through the grid, or if that is NULL through the two callbacks. */
     Grid *grid;
@@ -50,6 +53,7 @@ typedef struct {
     GridSpec grid;      /* dimension 0 for a mesh */
     double total_nodes; /* of a mesh */
     double rank_bytes;  /* the peak of the problem's own memory on the fullest rank */
+    FrameSeries series; /* its frames and groups */
     Traits traits;      /* but for the shape of the space, which the two above give */
 } Outline;
 

@@ -65,7 +65,7 @@ static void choose_metric(const PdmccSettings *settings, const Traits *traits, P
     StepPlan *step = &plan->step;
     plan->linearises = splits && traits->has_linearisation;
     if (splits && traits->has_exact_step &&
-        (plan->linearises || settings->sigma > 0 || traits->reach < LONG_REACH)) {
+        (!traits->is_grid || settings->sigma > 0 || traits->reach < LONG_REACH)) {
         step->metric = METRIC_EXACT;
         return;
     }

@@ -147,7 +147,8 @@ static bool same_shape(const ArrayInfo *a, const ArrayInfo *b) {
 /* Fields on meshes are compared as pictures, so the meshes may differ. */
 static int show_quality(View *image, View *truth) {
     if (view_is_on_mesh(image) && view_is_on_mesh(truth)) {
-        const int size = view_mesh_dimension(image) == 3 ? MESH_VOXELS : MESH_PIXELS;
+        const int size =
+            view_mesh_dimension(image) == 3 || image->source.rank > 1 ? MESH_VOXELS : MESH_PIXELS;
         TRY(view_rasterise(image, size, false));
         TRY(view_rasterise(truth, size, false));
     }

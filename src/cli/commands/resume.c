@@ -24,7 +24,8 @@ static const OptionSpec resume_options[] = {
     {0}};
 
 static bool has_state(Store *store) {
-    return store_has(store, "/state/x") || store_has(store, "/state/slices");
+    return store_has(store, "/state/x") || store_has(store, "/state/slices") ||
+           store_has(store, "/state/series");
 }
 
 static bool kept_only_image(Store *store) {

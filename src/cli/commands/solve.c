@@ -12,6 +12,7 @@
 #include "cli/run/room.h"
 #include "cli/run/sizing.h"
 #include "cli/run/state.h"
+#include "cli/series/series.h"
 #include "cli/stack/stack.h"
 #include "problems/alpha/alpha.h"
 
@@ -35,8 +36,9 @@ static void name_for_alpha(const Run *run, int index, char path[PATH_MAX]) {
 static int write_result(Run *run, const char *path, bool alone) {
     static Event writing = {.name = "WriteResult"};
     event_begin(&writing);
-    const int status =
-        run->stack != NULL ? stack_write(run, path, alone) : result_write(run, path, alone);
+    const int status = run->stack != NULL    ? stack_write(run, path, alone)
+                       : run->series != NULL ? series_write(run, path, alone)
+                                             : result_write(run, path, alone);
     event_end(&writing);
     return status;
 }
@@ -97,6 +99,8 @@ static int rescue(Run *run, int status) {
 static int advance(Run *run) {
     if (run->stack != NULL)
         return stack_advance(run);
+    if (run->series != NULL)
+        return series_advance(run);
     const int status = pdmcc_solve(run->solver, &run->info);
     if (status != 0)
         return rescue(run, status);
@@ -111,7 +115,9 @@ static int solve_present_alpha(Run *run) {
         TRY(advance(run));
     }
     print_summary(run);
-    if (run->stack == NULL)
+    if (run->series != NULL && !isnan(run->instance.fit.misfit))
+        fit_report(run->comm, &run->instance.fit, run->instance.problem.alpha, true);
+    if (run->stack == NULL && run->series == NULL)
         TRY(run_judge_fit(run, option_given(run->options, "alpha")));
     if (run->alpha_count > 1 && run_is_done(run)) {
         char path[PATH_MAX];
@@ -171,6 +177,8 @@ static int prepare_image(Run *run, Store *stored) {
         TRY(refine_default_alpha(&run->instance, run_must_stop));
         run->alphas[0] = run->instance.problem.alpha;
     }
+    if (run->instance.series.frames > 0)
+        return series_prepare(run, stored);
     run->settings.interrupted = must_pause;
     run->settings.checkpoint = run->settings.checkpoint_seconds > 0 ? take_checkpoint : NULL;
     TRY(run_create_solver(run));
@@ -242,6 +250,7 @@ int solve(MPI_Comm comm, const Modality *modality, const Options *options, Resum
         option_given(options, "dry-run") ? size_job(&run) : run_in_stages(&run, resumption);
     meet_or_abort(status); /* destructors are collective */
     stack_destroy(run.stack);
+    series_destroy(run.series);
     run_release(&run);
     free(run.alphas);
     return status;

@@ -38,6 +38,9 @@ void print_table_head(Run *run) {
     if (run->stack != NULL)
         log_note(run->comm, "\n%9s %10s %9s %17s %10s  %s", "slice", "iterations", "seconds",
                  "objective", "residual", "status");
+    else if (run->series != NULL)
+        log_note(run->comm, "\n%9s %10s %9s %17s %10s", "frames", "iterations", "seconds",
+                 "objective", "residual");
     else
         log_note(run->comm, "\n%9s %9s %10s %17s %10s %15s%s", "iteration", "seconds", "work",
                  "objective", "residual", "corrections",
@@ -74,7 +77,7 @@ void print_slice_row(const Run *run, int64_t slice) {
 
 void print_summary(Run *run) {
     const PdmccInfo *info = &run->info;
-    if (info->iterations > run->printed.iterations && run->stack == NULL)
+    if (info->iterations > run->printed.iterations && run->stack == NULL && run->series == NULL)
         print_row(run);
     log_note(run->comm, "\nstatus   %s after %lld iterations and %.3f s, on %d level%s",
              stop_name(info->stop), (long long)info->iterations, info->seconds, info->levels,

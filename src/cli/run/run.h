@@ -7,6 +7,7 @@
 #include "problems/modality.h"
 
 typedef struct StackRun StackRun;
+typedef struct SeriesRun SeriesRun;
 
 typedef struct {
     MPI_Comm comm;
@@ -16,7 +17,8 @@ typedef struct {
     PdmccSettings settings;
     Instance instance;
     PdmccSolver *solver;
-    StackRun *stack; /* in place of those two, for a stack of slices */
+    StackRun *stack;   /* in place of those two, for a stack of slices */
+    SeriesRun *series; /* beside them, for a series of frames */
 
     double *alphas; /* solved in turn; `info` and `history` are those of the present one */
     int alpha_count, alpha_index;

@@ -101,7 +101,7 @@ static int size_job(const SizedJob *job, int ranks, Sizing *sizing) {
     shape.dimension = 2;
     shape.components = 1;
     shape.total_nodes = outline->total_nodes;
-    sizing->nodes = outline->total_nodes / ranks;
+    sizing->nodes = outline->total_nodes * PetscMax(outline->series.groups, 1) / ranks;
     if (shape.is_grid)
         TRY(measure_grid(options_operand(options), ranks, sizing, &shape));
     const SolverFootprint footprint = solver_footprint(&shape, job->settings);
@@ -171,6 +171,10 @@ int print_dry_run(const SizedJob *job) {
                  (long long)job->slices, count_groups(ranks, job->slices),
                  ranks > job->slices && ranks % job->slices != 0 ? "at least " : "", each,
                  each > 1 ? "s" : "");
+    const FrameSeries *series = &sizing.outline.series;
+    if (series->frames > 0)
+        log_note(comm, "%lld frames, solved %d at a time, each on", (long long)series->frames,
+                 series->groups);
     TRY(print_levels(comm, &sizing, each));
     const double program = resident_bytes(), total = program + total_bytes(&sizing);
     char text[4][TEXT_BYTES];

@@ -2,6 +2,8 @@
 #include "base/log.h"
 #include "io/store/mesh_field.h"
 #include "problems/eit/calibration.h"
+#include "problems/eit/difference/difference.h"
+#include "problems/eit/difference/selection.h"
 #include "problems/eit/geometry.h"
 #include "problems/eit/metric.h"
 #include "problems/eit/simulate.h"
@@ -25,6 +27,7 @@ static const OptionSpec OPTIONS[] = {
      "halve every edge of the mesh, N times; by default until there are 4000 nodes"},
     {"reference", TAKES_INPUT, "FILE", NULL,
      "the same measurements of the uniform body, to correct the model with"},
+    SELECTION_OPTIONS,
     {"contact-impedance", TAKES_POSITIVE, "Z", NULL,
      "of every electrode; by default the file's, or fitted"},
     {"bounds", TAKES_LIST, "MIN,MAX", NULL,
@@ -72,10 +75,9 @@ static int check_options(const Options *options) {
 
 /* All of it is small, the base mesh included. */
 static int read_inputs(MPI_Comm comm, const Options *options, Eit *eit) {
-    TRY(check_options(options));
-    TRY(eit_data_read(comm, options_operand(options), &eit->data));
+    TRY(eit_read_selection(comm, options, &eit->data));
     if (option_given(options, "reference")) {
-        TRY(eit_data_read(comm, option_text(options, "reference"), &eit->reference));
+        TRY(eit_read_reference(comm, options, &eit->data, &eit->reference));
         TRY(eit_match_reference(&eit->data, &eit->reference));
     }
     TRY(protocol_create(&eit->data, &eit->protocol));
@@ -109,6 +111,11 @@ static void measure_memory(const Eit *eit, const Options *options, int ranks, Ou
 }
 
 static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *outline) {
+    bool is_difference;
+    TRY(check_options(options));
+    TRY(difference_is_wanted(comm, options, &is_difference));
+    if (is_difference)
+        return difference_outline(comm, options, ranks, outline);
     Eit eit = {0};
     const int status = read_inputs(comm, options, &eit);
     if (status == 0)
@@ -194,6 +201,10 @@ static void describe(const Eit *eit, Instance *instance) {
 }
 
 static int load(MPI_Comm comm, const Options *options, Instance *instance) {
+    bool is_difference;
+    TRY(difference_is_wanted(comm, options, &is_difference));
+    if (is_difference)
+        return difference_load(comm, options, instance);
     Eit *eit;
     ALLOCATE(eit, 1);
     *instance = (Instance){.problem.context = eit,
@@ -219,6 +230,7 @@ const Modality eit_modality = {
     .summary = "reconstruct a conductivity from electrode measurements",
     .examples = "pdmcc eit datamat_4_4.mat --tank kit4 -o tank.h5\n"
                 "pdmcc eit data1.mat --tank ktc2023 --reference ref.mat -o target.h5\n"
+                "pdmcc eit recording.get --difference --shape chest -o breaths.h5\n"
                 "pdmcc eit device.h5 --mesh chest.msh --mesh-scale 0.001 -o chest.h5",
     .options = OPTIONS,
     .simulate_options = eit_simulate_options,

@@ -3,13 +3,17 @@
 
 #include "base/option_values.h"
 #include "io/formats/gmsh/gmsh.h"
+#include "problems/eit/difference/selection.h"
 
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
-/* Unless told otherwise, a mesh is refined until it has this many nodes. */
-static const double ENOUGH_NODES = 4000;
+/* Unless told otherwise, a mesh is refined until it has this many nodes, or the second for a
+ * difference. */
+static const double ENOUGH_NODES = 4000, ENOUGH_FOR_CHANGES = 1000;
+/* Of the rim: what electrodes of unknown width cover. */
+static const double USUAL_COVER = 0.25;
 /* Entries of the element matrices, which are the most numerous thing that PETSc indexes. */
 static const double INDICES_PER_NODE[] = {[2] = 18, [3] = 96};
 /* Of the height: what rounding may take an electrode past the top or bottom, or into the next. */
@@ -20,9 +24,9 @@ static const Disc TANKS[] = {
     {.radius = 0.14, .electrodes = 16, .width = 0.025, .first_angle = 90, .clockwise = true},
     {.radius = 0.115, .electrodes = 32, .width = 0.115 * M_PI / 32, .first_angle = 90}};
 
-static const char *const DISC_NAMES[] = {"tank",        "radius",    "electrode-width",
-                                         "first-angle", "direction", "height",
-                                         "rings",       "zigzag",    "electrode-height"};
+static const char *const DISC_NAMES[] = {
+    "tank",   "radius", "electrode-width", "first-angle",      "direction",
+    "height", "rings",  "zigzag",          "electrode-height", "shape"};
 static const char *const RING_NAMES[] = {"rings", "zigzag"};
 
 static void amend(const Options *options, const char *name, double *value) {
@@ -72,6 +76,13 @@ static int check_rings(const Disc *disc) {
     return 0;
 }
 
+void disc_default_width(Disc *disc) {
+    const Extrusion *extrusion = &disc->extrusion;
+    const int rings = extrusion->zigzag ? 1 : PetscMax(extrusion->rings, 1);
+    if (disc->width == 0)
+        disc->width = USUAL_COVER * 2 * M_PI * disc->radius * rings / disc->electrodes;
+}
+
 int disc_complete(Disc *disc) {
     Extrusion *extrusion = &disc->extrusion;
     if (extrusion->height == 0)
@@ -93,6 +104,8 @@ int disc_from_options(const Options *options, Disc *disc) {
         disc->extrusion = extrusion;
     }
     TRY(extrusion_from_options(options, &disc->extrusion));
+    if (option_given(options, "shape"))
+        disc->is_chest = option_choice(options, "shape") == 1;
     amend(options, "radius", &disc->radius);
     amend(options, "electrode-width", &disc->width);
     amend(options, "first-angle", &disc->first_angle);
@@ -119,6 +132,8 @@ static int extrusion_write(Store *store, const Extrusion *extrusion) {
 int disc_write(Store *store, const Disc *disc, int refinements) {
     if (disc->extrusion.height > 0)
         TRY(extrusion_write(store, &disc->extrusion));
+    if (disc->is_chest)
+        TRY(store_set_text(store, "/", "shape", "chest"));
     TRY(store_set_number(store, "/", "radius", disc->radius));
     TRY(store_set_integer(store, "/", "electrodes", disc->electrodes));
     TRY(store_set_number(store, "/", "electrode-width", disc->width));
@@ -146,9 +161,20 @@ static int extrusion_from_file(const EitData *data, Extrusion *extrusion) {
     return 0;
 }
 
-static int disc_from_file(const EitData *data, Disc *disc) {
-    char direction[32] = "counterclockwise";
-    *disc = (Disc){.electrodes = data->electrodes};
+/* A chest's first electrode is in front, and the rest follow clockwise. EIDORS's files hold tanks
+ * too, whose users know the radius. */
+static bool is_of_chest(const Options *options, const EitData *data) {
+    return data->origin == EIT_RECORDING || option_choice(options, "shape") == 1 ||
+           (data->origin == EIT_EIDORS && !option_given(options, "radius"));
+}
+
+static int disc_from_file(const EitData *data, bool of_chest, Disc *disc) {
+    char direction[32], shape[32] = "disc";
+    snprintf(direction, sizeof direction, of_chest ? "clockwise" : "counterclockwise");
+    array_text(data->file, "shape", shape, sizeof shape);
+    *disc = (Disc){.electrodes = data->electrodes,
+                   .first_angle = of_chest ? 90 : 0,
+                   .is_chest = strcmp(shape, "chest") == 0};
     array_number(data->file, "radius", &disc->radius);
     array_number(data->file, "electrode-width", &disc->width);
     array_number(data->file, "first-angle", &disc->first_angle);
@@ -167,8 +193,12 @@ static int mesh_disc(const Options *options, const EitData *data, BaseMesh *base
     Disc disc;
     if (option_given(options, "mesh-scale"))
         return BAD_INPUT("--mesh-scale goes with --mesh; a disc has --radius");
-    TRY(disc_from_file(data, &disc));
+    TRY(disc_from_file(data, is_of_chest(options, data), &disc));
     TRY(disc_from_options(options, &disc));
+    if (data->origin != EIT_TABLES || disc.is_chest || eit_is_difference(options, data)) {
+        disc.radius += disc.radius == 0;
+        disc_default_width(&disc);
+    }
     if (!(disc.radius > 0 && disc.width > 0))
         return BAD_INPUT("%s: does not say what was measured; give --tank kit4|ktc2023, or --mesh "
                          "FILE.msh, or --radius and --electrode-width",
@@ -224,7 +254,9 @@ static int read_here(const Options *options, const EitData *data, EitGeometry *g
         return BAD_INPUT("%s: its attribute refine must be a small whole number", data->name);
     const int64_t wanted =
         option_given(options, "refine") ? option_integer(options, "refine") : (int64_t)stated;
-    return choose_refinements(&geometry->base, wanted, ENOUGH_NODES, &geometry->refinements);
+    return choose_refinements(&geometry->base, wanted,
+                              eit_is_difference(options, data) ? ENOUGH_FOR_CHANGES : ENOUGH_NODES,
+                              &geometry->refinements);
 }
 
 int eit_geometry_read(MPI_Comm comm, const Options *options, const EitData *data,

@@ -16,6 +16,7 @@
          "of the first electrode's centre, counter-clockwise from +x; by default 0"},              \
         {"direction", TAKES_CHOICE, "counterclockwise|clockwise", NULL,                            \
          "in which the electrodes are numbered; by default counterclockwise"},                     \
+        {"shape", TAKES_CHOICE, "disc|chest", NULL, "a chest has the disc's girth, and faces +y"}, \
         {"height", TAKES_POSITIVE, "L", NULL, "make the disc a cylinder from z = 0 to L"},         \
         {"rings", TAKES_LIST, "Z,Z...", NULL,                                                      \
          "the heights of rings that the electrodes fill one after another"},                       \
@@ -28,6 +29,8 @@
 
 /* Amends `disc` by --tank, and then by the other options. */
 int disc_from_options(const Options *options, Disc *disc);
+/* For electrodes whose width is 0. */
+void disc_default_width(Disc *disc);
 /* Gives a cylinder its defaults and checks it, once the electrodes have their number and width. */
 int disc_complete(Disc *disc);
 /* As the root attributes that eit_geometry_read takes. */

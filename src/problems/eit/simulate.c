@@ -4,6 +4,7 @@
 
 #include "base/random.h"
 #include "io/store/mesh_field.h"
+#include "problems/eit/difference/breathing.h"
 #include "problems/eit/geometry.h"
 #include "problems/eit/noise.h"
 #include "problems/eit/visibility.h"
@@ -24,6 +25,7 @@ const OptionSpec eit_simulate_options[] = {
      "a unit current between each pair of neighbours, or a unit potential on each electrode"},
     {"phantom", TAKES_CHOICE, "standard|random|empty", "standard",
      "three fixed inclusions, up to three drawn from --seed, or none"},
+    {"frames", TAKES_COUNT, "N", NULL, "in place of all that, a series of a body that breathes"},
     {"noise", TAKES_POSITIVE, "R", "1e-4", "its deviation, over the data's root mean square"},
     {0}};
 
@@ -219,6 +221,8 @@ static int simulate(MPI_Comm comm, const Options *options, Simulation *simulatio
 }
 
 int eit_simulate(MPI_Comm comm, const Options *options, Store *store) {
+    if (option_given(options, "frames"))
+        return eit_simulate_breathing(comm, options, store);
     Simulation simulation = {0};
     const int status = simulate(comm, options, &simulation, store);
     release_mesh(&simulation);
