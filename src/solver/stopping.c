@@ -102,8 +102,8 @@ int assess(const Stopping *stopping, const Stepper *stepper, Iterate *iterate, c
                                 ? assessment->residual / (2 * term->target_weight)
                                 : ALIGNMENT * fmax(stopping->distance, assessment->moved);
     assessment->residual_gap = assessment->residual * distance;
-    const double gap =
-        assessment->variation_slack + assessment->data_slack + assessment->residual_gap;
+    const double gap = assessment->variation_slack + assessment->residual_gap +
+                       lag_share(&stepper->lag, assessment) * assessment->data_slack;
     /* An optimum of zero has no relative error, so the start's objective gives a floor. */
     const double scale = fmax(fabs(assessment->objective) + stopping->unseen_objective,
                               1e-10 * fabs(stopping->start_objective));

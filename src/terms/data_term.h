@@ -43,7 +43,8 @@ typedef struct PdmccStructure {
     ExactStep exact_step;
     Vec bound_steps; /* with an exact step and bounds */
     const Linearisation *linearisation;
-    bool lacks_lipschitz; /* ∇E has no bound, so every method dualises it */
+    bool has_crowded_samples; /* least squares whose weights span decades */
+    bool lacks_lipschitz;     /* ∇E has no bound, so every method dualises it */
 
     double level;     /* a typical value of the image, for a Poisson loss or a linearisation */
     double curvature; /* a typical one of E along a pixel, for least squares; 0 if unknown */

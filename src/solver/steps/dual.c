@@ -121,6 +121,11 @@ static int set_steps(Dual *dual, Iterate *iterate) {
     return iterate->curvature != NULL ? field_mean(iterate->curvature, &iterate->lipschitz) : 0;
 }
 
+int dual_set_balance(Dual *dual, Iterate *iterate, double balance) {
+    dual->data_balance = balance;
+    return set_steps(dual, iterate);
+}
+
 /* z = w(Ax − b) is right at a solution, and far too large away from one. So a solve starts with the
  * multiple of it that best cancels K*y, using ⟨A*z, K*y⟩ = ⟨KA*z, y⟩. */
 static int scale_first_dual(Dual *dual, Iterate *iterate) {

@@ -22,6 +22,8 @@ void dual_list(Dual *dual, const Traits *traits, Iterate *iterate, Inventory *in
 int dual_begin(Dual *dual, Iterate *iterate, double reach);
 int dual_resume(Dual *dual, Iterate *iterate, double reach);
 int dual_balance(Dual *dual, Iterate *iterate, const Epoch *epoch, double slack);
+/* Sets γ, and the curvature with it. */
+int dual_set_balance(Dual *dual, Iterate *iterate, double balance);
 /* x₊ is in the iterate's scratch. */
 int dual_advance(Dual *dual, Iterate *iterate, double relaxation);
 /* E(x) and its Fenchel-Young gap, after a step that was not relaxed. */

@@ -21,6 +21,8 @@ void stepper_list(Stepper *stepper, const Traits *traits, Iterate *iterate, Inve
     LIST_SCALAR(inventory, iterate, lipschitz);
     if (plan->dualises)
         dual_list(&stepper->dual, traits, iterate, inventory);
+    if (plan->dualises && has_lag(iterate))
+        lag_list(&stepper->lag, inventory);
     if (plan->metric == METRIC_MULTIGRID)
         multigrid_list(&stepper->multigrid, plan, traits, inventory);
 }
@@ -80,6 +82,8 @@ int stepper_begin(Stepper *stepper, Iterate *iterate, double reach, double *valu
     iterate->lipschitz = known_lipschitz(stepper, iterate);
     if (stepper->plan.dualises)
         TRY(dual_begin(&stepper->dual, iterate, reach));
+    if (stepper->plan.dualises && has_lag(iterate))
+        TRY(lag_begin(&stepper->dual, iterate, reach));
     TRY(measure_data_term(stepper, iterate, value, &slack));
     if (!isfinite(*value))
         return FAILURE("the objective is not finite at the first image");
@@ -128,7 +132,9 @@ int balance_steps(Stepper *stepper, Iterate *iterate, const Epoch *epoch,
     if (plan->estimates_lipschitz && plan->tau_factor == 0 &&
         (!is_multigrid || epoch_length(epoch, iterate) >= SHORTEST_ESTIMATED_EPOCH))
         TRY(estimate_lipschitz(&stepper->secant, iterate, assessment->objective));
-    if (plan->dualises)
+    if (plan->dualises && has_lag(iterate))
+        TRY(lag_balance(&stepper->lag, &stepper->dual, iterate, epoch, assessment));
+    else if (plan->dualises)
         TRY(dual_balance(&stepper->dual, iterate, epoch, assessment->data_slack));
     if (plan->metric == METRIC_DIAGONAL)
         TRY(diagonal_balance(plan, iterate, epoch, assessment, is_corrected));
@@ -156,6 +162,9 @@ int take_step(Stepper *stepper, Iterate *iterate, double relaxation) {
         TRY(fit_metric(stepper, iterate));
     if (iterate->iterations < plan->ramp_steps)
         TRY(diagonal_ramp(plan, iterate));
+
+    if (has_lag(iterate) && iterate->iterations < LAG_PLAIN_STEPS)
+        relaxation = 1;
 
     Sweep sweep = iterate_sweep(iterate);
     sweep.relaxation = relaxation;

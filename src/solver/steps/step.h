@@ -3,13 +3,14 @@
 #ifndef PDMCC_SOLVER_STEPS_STEP_H
 #define PDMCC_SOLVER_STEPS_STEP_H
 
-#include "solver/steps/dual.h"
+#include "solver/steps/lag.h"
 #include "solver/steps/lipschitz.h"
 #include "solver/steps/multigrid.h"
 
 typedef struct {
     StepPlan plan;
     Dual dual;
+    Lag lag;
     Secant secant;
     Multigrid multigrid;
     Vec bound_dual;

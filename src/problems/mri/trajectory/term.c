@@ -88,7 +88,6 @@ static int sample_block(void *context, StoreBlock *block) {
 static int pose(TrajectoryTerm *term, PdmccProblem *problem) {
     const Scan *scan = term->scan;
     DataTerm *data = &term->data;
-    double peak_weight;
     for (int64_t coil = 0; coil < term->share.coils; coil++)
         for (int64_t i = 0; i < term->count; i++)
             term->samples[coil * term->count + i] =
@@ -97,7 +96,12 @@ static int pose(TrajectoryTerm *term, PdmccProblem *problem) {
                         .data = (const double *)term->samples,
                         .weights = term->weights,
                         .period = 2 * term->count};
-    TRY(loss_summarise(&data->loss, data->op.samples, scan->comm, &peak_weight));
+    double cells = 0; /* of k-space, that the samples cover */
+    for (int64_t i = 0; i < term->count; i++)
+        cells += term->scales[i] * term->scales[i] / term->share.group.parts;
+    TRY(MPI_Allreduce(MPI_IN_PLACE, &cells, 1, MPI_DOUBLE, MPI_SUM, scan->comm));
+    data->loss.typical_weight = scan->mean_weight * (double)volume_of(scan->size) / cells;
+    data->has_crowded_samples = true;
     data->curvature = data->loss.typical_weight * scan->coverage.mean;
     data->dual_name = "trajectory_dual";
     data->gradient_cost = gradient_cost(scan, &term->spec);
