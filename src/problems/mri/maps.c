@@ -124,10 +124,12 @@ static void taper(const Series *samples) {
 }
 
 /* Its phase is that of the strongest coil. */
-static void find_principal(const Lattice *lattice) {
+static int find_principal(Lattice *lattice) {
     const Series *samples = &lattice->calibration.samples;
     const int64_t coils = samples->width;
-    Complex *matrix = lattice->matrices;
+    ALLOCATE(lattice->principal, coils * (1 + coils));
+    ALLOCATE(lattice->spare, coils);
+    Complex *matrix = lattice->principal + coils;
     zgemm_("N", "C", INT(coils), INT(coils), INT(volume_of(samples->size)), COMPLEX(1),
            samples->coefficients, INT(coils), samples->coefficients, INT(coils), COMPLEX(0), matrix,
            INT(coils), 1, 1);
@@ -137,6 +139,7 @@ static void find_principal(const Lattice *lattice) {
             strongest = c;
     lattice->principal[strongest].re = 1;
     power_iterate(lattice, matrix, lattice->principal);
+    return 0;
 }
 
 static bool colours(const Scan *scan) {
@@ -235,17 +238,13 @@ static int fill_maps(Lattice *lattice, Complex **line, TakeMaps take, void *cont
         lattice->box.count[axis] = PetscMin(last + 2, lattice->size[axis]) - first;
     }
     ALLOCATE(lattice->vectors, box_volume(&lattice->box) * coils);
-    ALLOCATE(lattice->principal, coils);
     ALLOCATE(lattice->terms,
              (calibration->coupling.size[AXIS_X] * coils + calibration->samples.size[AXIS_X]) *
                  coils);
     ALLOCATE(lattice->matrices, lattice->size[AXIS_X] * coils * coils);
-    ALLOCATE(lattice->spare, coils);
     ALLOCATE(*line, (lattice->size[AXIS_X] + pixels->count[AXIS_X]) * coils);
     TRY(tabulate_waves(lattice, &calibration->coupling, &lattice->waves[0]));
     TRY(tabulate_waves(lattice, &calibration->samples, &lattice->waves[1]));
-    taper(&calibration->samples);
-    find_principal(lattice);
     solve_lattice(lattice);
     interpolate(lattice, *line, take, context);
     return 0;
@@ -256,7 +255,12 @@ int estimate_maps(const Scan *scan, const GridSpec *grid, const Box *box, Calibr
     TRY(couple_coils(scan, calibration));
     Lattice lattice = {.scan = scan, .grid = grid, .pixels = box, .calibration = *calibration};
     Complex *line = NULL;
-    const int status = agree(scan->comm, fill_maps(&lattice, &line, take, context));
+    taper(&calibration->samples);
+    int status = agree(scan->comm, find_principal(&lattice));
+    if (status == 0) /* among equal coils, rounding picks the strongest */
+        status = MPI_Bcast(lattice.principal, scan->coils, MPI_C_DOUBLE_COMPLEX, 0, scan->comm);
+    if (status == 0)
+        status = agree(scan->comm, fill_maps(&lattice, &line, take, context));
     Complex *const arrays[] = {
         lattice.vectors, lattice.principal, lattice.waves[0], lattice.waves[1],
         lattice.terms,   lattice.matrices,  lattice.spare,    line};

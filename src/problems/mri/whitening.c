@@ -68,6 +68,9 @@ static int measure(Scan *scan, Complex **values) {
     TRY(array_read(scan->noise_scan, (int64_t[1 + AXES]){0}, count, 2, (double *)*values));
     const bool whitens = scan->whitens && scan->coils > 1;
     scan->whitens = factor(scan, *values, samples) && whitens && samples >= FEWEST_SAMPLES;
+    /* Whether a nearly singular matrix has a factor depends on the BLAS of the node. */
+    TRY(MPI_Bcast(&scan->whitens, 1, MPI_C_BOOL, 0, scan->comm));
+    TRY(MPI_Bcast(scan->colouring, scan->coils * scan->coils, MPI_C_DOUBLE_COMPLEX, 0, scan->comm));
     if (whitens && !scan->whitens)
         array_warn(scan->noise_scan, "the coils are not prewhitened, because %s",
                    samples < FEWEST_SAMPLES ? "its noise scans are too short"
