@@ -59,10 +59,12 @@ SlurmctldLogFile=$work/slurmctld.log
 SlurmdLogFile=$work/slurmd.log
 MailProg=/bin/true
 MpiDefault=pmix
+KillOnBadExit=1
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
+KillWait=2
 SchedulerParameters=sched_interval=2,batch_sched_delay=0
 SlurmdParameters=config_overrides
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=4000
@@ -108,6 +110,35 @@ test_studies() {
     done
 }
 
+# Another problem's result lies under the output's name, when the job first starts or restarts.
+test_stale_output() {
+    local job solve=("$jobs/requeue.sbatch" stale.h5 denoise denoise.h5 --alpha 0.2)
+    "$PDMCC" denoise denoise.h5 --alpha 0.01 -o stale.h5 --quiet
+    job=$(sbatch --wait "${small[@]}" "${solve[@]}") && return 1
+    expect "a stale output is refused" "$(grep -c 'not a solve of these' "slurm-$job.out")" 1
+    expect "  and kept" "$(attribute stale.h5 alpha)" 0.01
+    SLURM_RESTART_COUNT=1 sbatch --wait "${small[@]}" "${solve[@]}" --force >/dev/null
+    expect "  or with --force replaced" "$(attribute stale.h5 alpha)" 0.2
+}
+
+iterations_exceed() { (($(attribute "$1" iterations 2>/dev/null || echo 0) > $2)); }
+
+# SLURM ends the job, as in a preemption, and starts the plain script again.
+test_restart() {
+    local job first solve=(denoise.h5 --tol 0 --max-iter 1e12 --method pdps --checkpoint-every 0.5)
+    job=$(sbatch "${small[@]}" --requeue --open-mode=append "$jobs/denoise.sbatch" "${solve[@]}" \
+        -o restarted.h5)
+    await 60 iterations_exceed restarted.h5 0
+    scontrol requeue "$job"
+    await 60 job_says "$job" JobState=PENDING
+    first=$(attribute restarted.h5 iterations)
+    await 200 iterations_exceed restarted.h5 "$first"
+    scancel --signal=USR1 "$job"
+    await 60 job_says "$job" JobState=FAILED
+    expect "a restarted job goes on" "$(grep -c '(as stored)' "slurm-$job.out")" 1
+    expect "  and its stop is written" "$(attribute restarted.h5 status)" interrupted
+}
+
 # The solve has no end, so it is SLURM's own warning of the time limit that stops it. The second
 # turn is ended by a signal to the step alone, after which the job must not requeue.
 test_requeue() {
@@ -121,7 +152,7 @@ test_requeue() {
     await 150 awk '/^iteration/ { n++ } END { exit n < 2 }' "slurm-$job.out"
     sleep 1
     scancel --signal=USR1 "$job"
-    await 60 job_says "$job" ExitCode=3:0
+    await 60 job_says "$job" JobState=FAILED
     expect "  and goes on" "$(($(attribute long-out.h5 iterations) > first))" 1
     "$PDMCC" denoise long.h5 -o unbroken.h5 "${endless[@]}" --quiet \
         --max-iter "$(attribute long-out.h5 iterations)"
@@ -133,5 +164,7 @@ cd "$work"
 start_slurm
 test_modalities
 test_studies
+test_stale_output
+test_restart
 test_requeue
 echo "$passed passed, 0 failed"

@@ -122,17 +122,20 @@ def test_fastmri(pdmcc, scan):
     assert_image("out.h5", images)
 
 
-def write_ismrmrd(kspace, masks, positions):
+def header(trajectory):
     space = (f"<matrixSize><x>{WIDTH}</x><y>{HEIGHT}</y><z>1</z></matrixSize><fieldOfView_mm>"
              f"<x>{2 * WIDTH}</x><y>{2 * HEIGHT}</y><z>3</z></fieldOfView_mm>")
-    xml = (f"<ismrmrdHeader><encoding><encodedSpace>{space}</encodedSpace><reconSpace>{space}"
-           f"</reconSpace><encodingLimits><kspace_encoding_step_1><minimum>0</minimum><maximum>"
-           f"{HEIGHT - 1}</maximum><center>{HEIGHT // 2}</center></kspace_encoding_step_1>"
-           "</encodingLimits><trajectory>cartesian</trajectory></encoding></ismrmrdHeader>")
-    write_scan(xml, [line(kspace[s, :, y], y, centre=WIDTH // 2, slice=2 * s + 1,
-                          position=(0, 0, positions[s]), read_dir=(1, 0, 0), phase_dir=(0, 1, 0),
-                          slice_dir=(0, 0, 1))
-                     for y in range(HEIGHT) for s in range(SLICES) if masks[s, y, 0]])
+    return (f"<ismrmrdHeader><encoding><encodedSpace>{space}</encodedSpace><reconSpace>{space}"
+            f"</reconSpace><encodingLimits><kspace_encoding_step_1><minimum>0</minimum><maximum>"
+            f"{HEIGHT - 1}</maximum><center>{HEIGHT // 2}</center></kspace_encoding_step_1>"
+            f"</encodingLimits><trajectory>{trajectory}</trajectory></encoding></ismrmrdHeader>")
+
+
+def write_ismrmrd(kspace, masks, positions):
+    write_scan(header("cartesian"), [
+        line(kspace[s, :, y], y, centre=WIDTH // 2, slice=2 * s + 1, position=(0, 0, positions[s]),
+             read_dir=(1, 0, 0), phase_dir=(0, 1, 0), slice_dir=(0, 0, 1))
+        for y in range(HEIGHT) for s in range(SLICES) if masks[s, y, 0]])
 
 
 def test_ismrmrd_with_its_positions(pdmcc, scan):
@@ -150,6 +153,37 @@ def test_ismrmrd_with_its_positions(pdmcc, scan):
     assert ">-4 2 2<" in open("out.xdmf").read()
     write_ismrmrd(kspace, masks, [0, 8, 4])
     assert "not evenly spaced" in pdmcc("mri", "scan.h5", "--alpha", 0.02, "-o", "odd.h5").stderr
+
+
+@pytest.fixture
+def radial(pdmcc):
+    """K-space, and a trajectory that turns from slice to slice."""
+    pdmcc("simulate", "mri", "--sampling", "radial", "--size", 24, "--coils", 2, "-o", "p.h5")
+    kspace, trajectory = dataset("p.h5", "kspace"), dataset("p.h5", "trajectory")
+    turned = [trajectory, trajectory[..., ::-1], -trajectory]
+    return np.array([kspace * (1 + s) for s in range(SLICES)]), np.array(turned)
+
+
+@pytest.mark.parametrize("is_common", [True, False])
+def test_along_a_trajectory(pdmcc, radial, is_common):
+    kspace, trajectories = radial
+    if is_common:
+        trajectories[:] = trajectories[0]
+    images, _ = one_by_one(pdmcc, saved(kspace=kspace, trajectory=trajectories), "--alpha", 0.02)
+    np.save("stack.npy", kspace)
+    np.save("trajectory.npy", trajectories[0] if is_common else trajectories)
+    pdmcc(*STACK, "--trajectory", "trajectory.npy", "--alpha", 0.02, "-o", "out.h5", ranks=2)
+    assert_image("out.h5", images)
+
+
+def test_ismrmrd_with_its_trajectories(pdmcc, radial):
+    kspace, trajectories = radial
+    write_scan(header("radial"), [
+        line(kspace[s, :, shot], shot, slice=s, trajectory_dimensions=2, traj=trajectories[s, shot])
+        for shot in range(kspace.shape[2]) for s in range(SLICES)])
+    images, _ = one_by_one(pdmcc, [[f"scan.h5:slice={s}"] for s in range(SLICES)], "--alpha", 0.02)
+    pdmcc("mri", "scan.h5", "--alpha", 0.02, "-o", "out.h5", ranks=2)
+    assert_image("out.h5", images)
 
 
 def test_a_list_of_alphas_resumes_on_other_ranks(pdmcc, scan):

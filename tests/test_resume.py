@@ -133,8 +133,7 @@ def test_a_non_finite_iterate_keeps_the_last_good_state(pdmcc, tmp_path, image):
         assert np.isfinite(dataset(tmp_path / "out.h5", name)).all()
 
 
-@pytest.mark.parametrize("during_write", [True, False])
-def test_a_killed_run_resumes(tmp_path, during_write):
-    chance = random.Random(during_write)
-    _, error = kill_runs.kill_and_resume(tmp_path, "denoise", chance, during_write)
-    assert error < kill_runs.ROUNDING
+@pytest.mark.parametrize("kind, moment", [("denoise", "write"), ("mri-stack", "checkpoint")])
+def test_a_killed_run_resumes(tmp_path, kind, moment):
+    trial = kill_runs.Trial(tmp_path, kind, "--levels", 3)
+    assert trial.kill_and_resume(random.Random(0), moment).error < kill_runs.ROUNDING

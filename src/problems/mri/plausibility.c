@@ -141,8 +141,8 @@ static bool warn_of_other_data(const Scan *scan, const AxisShape shapes[AXES], b
         array_warn(
             scan->kspace,
             "does not look like Cartesian k-space along %c, whose %lld entries have no peak; "
-            "if they are coils or slices, say so with --axes; slices, radial or spiral shots and "
-            "images are not supported",
+            "if they are coils or slices, say so with --axes; radial or spiral shots need "
+            "--trajectory",
             letter_of(scan, foreign), (long long)scan->size[foreign]);
     return foreign >= 0;
 }
