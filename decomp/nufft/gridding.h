@@ -1,8 +1,8 @@
-/* Interpolation from the planes of the finer grid to the samples, and its adjoint, spreading.
+/* Interpolation from the rows of the finer grid to the samples, and its adjoint, spreading.
  *
  * A plane lies across x. Its rows run along the image's slowest axis, and in 2D it has one row. The
- * lanes of a cell lie side by side, and a row is followed by ghosts of its first cells. Nothing
- * here is collective. */
+ * lanes of a cell lie side by side, and a row ends with ghosts of its first cells. Nothing here is
+ * collective. */
 #ifndef PDMCC_DECOMP_NUFFT_GRIDDING_H
 #define PDMCC_DECOMP_NUFFT_GRIDDING_H
 
@@ -13,20 +13,20 @@ enum { GHOST_CELLS = WIDEST_KERNEL };
 enum { ACROSS_PLANES, ACROSS_ROWS, ALONG_ROWS };
 
 typedef struct {
-    float place[AXES]; /* u of fit_kernel, by part */
-    int32_t row, column;
-    int32_t number; /* in its group; its complement if the weights change sign */
+    float place[AXES];   /* u of fit_kernel, by part */
+    int32_t row, column; /* of its first tap; rows, like planes, do not wrap */
+    int32_t number;      /* in its group; its complement if the weights change sign */
 } Stamp;
 
 /* A group is the samples whose first tap lies in one plane. */
 typedef struct {
     int width, lanes, axis[AXES]; /* the last by part */
-    int64_t rows, columns, pitch; /* of a plane; the pitch counts Singles */
+    int64_t rows, columns;        /* of a plane */
     Floats terms[AXES][KERNEL_TERMS];
     int64_t first_plane, groups; /* planes count from the zero frequency, and do not wrap */
     int64_t *group_start;        /* groups + 1 of them */
     int64_t largest_group;
-    Stamp *stamps; /* group after group, each in an order that suits the cache */
+    Stamp *stamps; /* group after group, each row after row */
 } Gridding;
 
 /* Release it even if this fails. */
@@ -34,10 +34,17 @@ int gridding_create(const NufftSpec *spec, const Oversampling *grid, const Frequ
                     int64_t count, Gridding *gridding);
 void gridding_release(Gridding *gridding);
 
-/* `planes` are those under the group's taps. A lane's values are `largest_group` after the last's.
- */
-void interpolate_group(const Gridding *gridding, int64_t group, Single *const *planes,
-                       Complex *values);
-void spread_group(const Gridding *gridding, int64_t group, Single *const *planes, Complex *values);
+/* Samples that have their taps in the same `width` rows. In 2D those are of successive planes. In
+ * 3D they are of one plane, which is the samples' tap `tap` across the planes. */
+typedef struct {
+    const Stamp *stamps;
+    int64_t count;
+    Single *values; /* the lanes of each */
+    int tap;
+} Stamps;
+
+/* Forward, adds the rows' part to the values. Backward, adds the values to the rows. */
+void grid_stamps(const Gridding *gridding, Direction direction, Single *const *rows,
+                 const Stamps *stamps);
 
 #endif

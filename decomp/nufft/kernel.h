@@ -7,7 +7,8 @@
 /* A kernel's taps along one axis fill a vector, and each is a polynomial in the sample's place. */
 enum { WIDEST_KERNEL = 8, KERNEL_TERMS = 9 };
 
-typedef float Floats __attribute__((vector_size(WIDEST_KERNEL * sizeof(float)), aligned(4)));
+typedef float Floats
+    __attribute__((vector_size(WIDEST_KERNEL * sizeof(float)), aligned(4), may_alias));
 
 typedef struct {
     int width;            /* of the kernel, in cells */

@@ -4,8 +4,8 @@
 #include <limits.h>
 #include <stdlib.h>
 
-/* Between the planes of a ring, so that their cells fall in different sets of the cache. */
-enum { PLANE_STAGGER = 72 };
+/* Of a radial scan's samples, about this share have their first tap in the fullest plane. */
+static const double FULLEST_PLANE = 0.04;
 
 double nufft_bytes(const NufftSpec *spec, double layer_share, double plane_share, double samples) {
     const Oversampling grid = choose_oversampling(spec);
@@ -13,8 +13,10 @@ double nufft_bytes(const NufftSpec *spec, double layer_share, double plane_share
     const double rows = (double)spec->size[AXIS_Z] * (double)spec->size[AXIS_Y];
     const double own = plane_share * planes + grid.width;
     const double others = layer_share < 1 ? planes + grid.width / layer_share - own : 0;
-    const double plane = (double)grid.length[AXIS_Z] * (double)grid.length[AXIS_Y];
-    const double cells = rows * (own + layer_share * others) + (2 * grid.width + 1) * plane;
+    const double cells =
+        rows * (own + layer_share * others) +
+        (double)spec->size[AXIS_Z] * (double)grid.length[AXIS_Y] +
+        (2 * grid.width + 2) * fmin(samples, FULLEST_PLANE * (double)spec->total_samples);
     return cells * grid.lanes * sizeof(Single) + samples * sizeof(Stamp);
 }
 
@@ -33,13 +35,15 @@ static int allocate_work(Nufft *nufft, const Oversampling *grid) {
         widest = PetscMax(widest, nufft->lines[part].pitch);
     }
     nufft->middle_pitch = ((nufft->lines[ALONG_ROWS].size + 7) / 8 | 1) * 8;
-    nufft->plane_size = gridding->rows * gridding->pitch + PLANE_STAGGER;
+    nufft->row_size = (gridding->columns + GHOST_CELLS) * grid->lanes;
     ALLOCATE(nufft->row, nufft->spec.size[AXIS_X]);
-    ALLOCATE(nufft->values, grid->lanes * gridding->largest_group);
-    ALLOCATE(nufft->block, BLOCK_LINES * widest);
+    ALLOCATE(nufft->values, gridding->largest_group);
+    ALLOCATE(nufft->block, BLOCK_ROWS * widest);
     ALLOCATE(nufft->middle, grid->lanes * gridding->rows * nufft->middle_pitch);
-    for (Direction direction = DFT_FORWARD; direction <= DFT_BACKWARD; direction++)
-        ALLOCATE(nufft->rings[direction], grid->width * nufft->plane_size);
+    for (Direction direction = DFT_FORWARD; direction <= DFT_BACKWARD; direction++) {
+        ALLOCATE(nufft->rings[direction], grid->width * nufft->row_size);
+        ALLOCATE(nufft->pending[direction], grid->width * gridding->largest_group * grid->lanes);
+    }
     ALLOCATE(nufft->peers, nufft->ranks);
     ALLOCATE(nufft->counts, 4 * nufft->ranks);
     return 0;
@@ -122,9 +126,9 @@ void nufft_destroy(Nufft *nufft) {
     }
     if (nufft->cell != MPI_DATATYPE_NULL)
         (void)MPI_Type_free(&nufft->cell);
-    void *const arrays[] = {nufft->peers,    nufft->sent,    nufft->received, nufft->counts,
-                            nufft->row,      nufft->values,  nufft->block,    nufft->middle,
-                            nufft->rings[0], nufft->rings[1]};
+    void *const arrays[] = {nufft->peers,    nufft->sent,     nufft->received,   nufft->counts,
+                            nufft->row,      nufft->values,   nufft->block,      nufft->middle,
+                            nufft->rings[0], nufft->rings[1], nufft->pending[0], nufft->pending[1]};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
         free(arrays[i]);
     free(nufft);

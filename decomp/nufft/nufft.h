@@ -7,7 +7,8 @@
  *
  * A rank holds a slab of the image, and the samples in some range of t along x. Rows are
  * transformed along x and sent to the ranks whose samples they reach. Those transform one plane
- * across x after another, so only the few planes under the kernel exist at a time. */
+ * across x after another, and row after row, so that only the rows under the kernel exist at a
+ * time. */
 #ifndef PDMCC_DECOMP_NUFFT_NUFFT_H
 #define PDMCC_DECOMP_NUFFT_NUFFT_H
 

@@ -5,8 +5,9 @@
 #include "decomp/nufft/gridding.h"
 #include "decomp/nufft/padded_line.h"
 
-/* Lines are transformed this many at a time, and then transposed. */
-enum { BLOCK_LINES = 16 };
+/* Lines are transformed this many at a time, and then transposed. The image's rows go to planes
+ * that lie far apart in memory, so they take longer runs. */
+enum { BLOCK_LINES = 16, BLOCK_ROWS = 64 };
 
 /* What a rank holds, and where the values for it and from it lie: [plane][lane][row] in both. */
 typedef struct {
@@ -30,10 +31,11 @@ struct Nufft {
     MPI_Datatype cell;
 
     Complex *row, *values;
-    Single *block;    /* BLOCK_LINES spectra */
-    Single *middle;   /* a plane that is transformed across its rows only: [lane][row][layer] */
-    Single *rings[2]; /* `width` planes to interpolate from, and as many to spread on */
-    int64_t middle_pitch, plane_size;
+    Single *block;  /* BLOCK_ROWS spectra */
+    Single *middle; /* a plane that is transformed across its rows only: [lane][row][layer] */
+    /* For each direction: the `width` rows under the kernel, and the values of `width` groups. */
+    Single *rings[2], *pending[2];
+    int64_t middle_pitch, row_size;
 };
 
 /* The channels that go through together. */

@@ -52,8 +52,8 @@ static void deal_block(const Nufft *nufft, Direction direction, int lane, int64_
 
 void transform_rows(const Nufft *nufft, const NufftPass *pass, Batch batch) {
     const PaddedLine *line = &nufft->lines[ACROSS_PLANES];
-    for (int64_t first = 0; first < own_rows(nufft); first += BLOCK_LINES) {
-        const int64_t count = PetscMin(BLOCK_LINES, own_rows(nufft) - first);
+    for (int64_t first = 0; first < own_rows(nufft); first += BLOCK_ROWS) {
+        const int64_t count = PetscMin(BLOCK_ROWS, own_rows(nufft) - first);
         for (int lane = 0; lane < batch.count; lane++) {
             for (int64_t i = 0; i < count; i++) {
                 pass->load(pass->context, batch.first + lane, first + i, nufft->row);
@@ -67,8 +67,8 @@ void transform_rows(const Nufft *nufft, const NufftPass *pass, Batch batch) {
 
 void return_rows(const Nufft *nufft, const NufftPass *pass, Batch batch) {
     const PaddedLine *line = &nufft->lines[ACROSS_PLANES];
-    for (int64_t first = 0; first < own_rows(nufft); first += BLOCK_LINES) {
-        const int64_t count = PetscMin(BLOCK_LINES, own_rows(nufft) - first);
+    for (int64_t first = 0; first < own_rows(nufft); first += BLOCK_ROWS) {
+        const int64_t count = PetscMin(BLOCK_ROWS, own_rows(nufft) - first);
         for (int lane = 0; lane < batch.count; lane++) {
             memset(nufft->block, 0, count * line->pitch * sizeof *nufft->block);
             deal_block(nufft, DFT_BACKWARD, lane, first, count);
