@@ -13,6 +13,8 @@ static const double OBJECT_SHARE = 0.3; /* of the typical magnitude */
 /* Over the object's least magnitude: the step of a difference of ∇E, and the lift that keeps the
  * means of a Poisson term positive. */
 static const double PROBE_STEP = 1e-2, LIFT = 3e-2;
+/* The gradient of least squares is linear. A long step keeps its rounding out of the difference. */
+static const double LINEAR_STEP = 100;
 
 static inline double square_at(const double *values, int components, int64_t node) {
     const double *value = values + node * components;
@@ -110,7 +112,9 @@ static int draw_pattern(Probe *probe, int side) {
 /* The mean curvature along those checkerboards. */
 static int probe_curvature(Probe *probe, int side, double *curvature, double *seen) {
     const PdmccProblem *problem = probe->problem;
-    const double step = PROBE_STEP * sqrt(probe->least);
+    const DataTerm *term = problem->structure;
+    const bool is_linear = term->op.space != NULL && term->loss.kind == PDMCC_LEAST_SQUARES;
+    const double step = (is_linear ? LINEAR_STEP : PROBE_STEP) * sqrt(probe->least);
     double norm, response, pairing;
     TRY(draw_pattern(probe, side));
     TRY(VecAXPY(probe->point, step, probe->pattern));
