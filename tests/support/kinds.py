@@ -17,6 +17,8 @@ KINDS = {
     "mri-radial-3d": ("mri --size 16x16x16 --coils 2 --sampling radial", ["alpha"], ""),
     "pet": ("pet --size 32", ["alpha"], ""),
     "eit": ("eit --size 300", ["alpha", "contact_impedance"], ""),
+    "eit-3d": ("eit --height 1 --refine 0", ["alpha"], ""),
+    "eit-series": ("eit --frames 24", ["alpha"], ""),
 }
 
 
@@ -28,7 +30,7 @@ def make_problem(folder, kind):
                    check=True)
     with h5py.File(path, "a") as file:
         for name in unknowns:
-            del (file.attrs if name in file.attrs else file)[name]
+            file.attrs.pop(name, None), file.pop(name, None)
         if kind == "mri-stack":
             path = path.with_suffix(".npy")
             np.save(path, [file["kspace"][()] * (1 + s) for s in range(4)])
