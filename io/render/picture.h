@@ -48,5 +48,6 @@ int cfl_write(const char *path, const char *header_path, Picture *picture);
 int png_write(const char *path, Picture *picture);
 int tiff_write(const char *path, Picture *picture);
 int nifti_write(const char *path, Picture *picture);
+int interfile_write(const char *path, const char *data_path, Picture *picture);
 
 #endif

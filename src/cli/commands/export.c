@@ -17,13 +17,13 @@
 
 enum { MESH_PIXELS_LIMIT = 1 << 16 };
 
-typedef enum { TO_PNG, TO_TIFF, TO_NIFTI, TO_NPY, TO_CFL } Target;
+typedef enum { TO_PNG, TO_TIFF, TO_NIFTI, TO_NPY, TO_CFL, TO_INTERFILE } Target;
 
 typedef struct {
     const Options *options;
     const char *path;
     Target target;
-    char header_path[PATH_MAX]; /* of a .cfl */
+    char second_path[PATH_MAX]; /* the header of a .cfl, or the data of a .hv */
     View views[PANELS];         /* only the first, unless --orthogonal */
     Panels panels;
     Picture *picture; /* that is written */
@@ -34,20 +34,21 @@ static int find_target(Export *export) {
         const char *extension;
         Target target;
     } targets[] = {{".png", TO_PNG},      {".tif", TO_TIFF}, {".tiff", TO_TIFF}, {".nii", TO_NIFTI},
-                   {".nii.gz", TO_NIFTI}, {".npy", TO_NPY},  {".cfl", TO_CFL}};
+                   {".nii.gz", TO_NIFTI}, {".npy", TO_NPY},  {".cfl", TO_CFL}, {".hv", TO_INTERFILE}};
     for (size_t i = 0; i < sizeof targets / sizeof *targets; i++)
         if (path_has_extension(export->path, targets[i].extension)) {
             export->target = targets[i].target;
             return 0;
         }
-    return BAD_INPUT("%s: the name must end in .png, .tif, .nii, .nii.gz, .npy or .cfl",
+    return BAD_INPUT("%s: the name must end in .png, .tif, .nii, .nii.gz, .npy, .cfl or .hv",
                      export->path);
 }
 
-static int check_header_path(Export *export) {
-    const int stem = (int)(strlen(export->path) - strlen(".cfl"));
-    snprintf(export->header_path, PATH_MAX, "%.*s.hdr", stem, export->path);
-    return output_check(MPI_COMM_SELF, export->options, export->header_path,
+static int check_second_path(Export *export) {
+    const int stem = (int)(strrchr(export->path, '.') - export->path);
+    snprintf(export->second_path, PATH_MAX, "%.*s.%s", stem, export->path,
+             export->target == TO_CFL ? "hdr" : "v");
+    return output_check(MPI_COMM_SELF, export->options, export->second_path,
                         option_given(export->options, "force"));
 }
 
@@ -280,7 +281,7 @@ static void note_losses(const Export *export) {
     const Placement *placement = &info->placement;
     const bool has_size = placement->spacing[PLACEMENT_AXES - 1] > 0 && export->target != TO_PNG;
     const bool has_position = placement->is_oriented || placement->has_origin[0];
-    if (export->target != TO_TIFF && export->target != TO_NIFTI &&
+    if (export->target != TO_TIFF && export->target != TO_NIFTI && export->target != TO_INTERFILE &&
         (has_size || has_position || info->units[0] != '\0'))
         log_note(MPI_COMM_SELF, "it has no room for the image's %s; .nii and .tif do",
                  has_size && has_position ? "voxel size and position"
@@ -300,15 +301,17 @@ static int write_picture(Export *export) {
         return nifti_write(export->path, picture);
     case TO_NPY:
         return npy_write(export->path, picture);
+    case TO_INTERFILE:
+        return interfile_write(export->path, export->second_path, picture);
     default:
-        return cfl_write(export->path, export->header_path, picture);
+        return cfl_write(export->path, export->second_path, picture);
     }
 }
 
 static int export_alone(Export *export) {
     TRY(find_target(export));
-    if (export->target == TO_CFL)
-        TRY(check_header_path(export));
+    if (export->target == TO_CFL || export->target == TO_INTERFILE)
+        TRY(check_second_path(export));
     TRY((option_given(export->options, "orthogonal") ? build_orthogonal : build_single)(export));
     if (export->target == TO_PNG)
         TRY(choose_grey_levels(export->views, export->picture));
@@ -336,7 +339,7 @@ static int run_export(MPI_Comm comm, const Options *options) {
 
 static const OptionSpec export_options[] = {
     {"output", TAKES_TEXT, "FILE", NULL,
-     "the file to write: .png, .tif, .nii, .nii.gz, .npy or .cfl"},
+     "the file to write: .png, .tif, .nii, .nii.gz, .npy, .cfl or .hv (Interfile)"},
     {"slice", TAKES_TEXT, "[AXIS=]N", NULL,
      "one plane of a volume, counted from 0, as 12 or y=40; a PNG shows the middle one"},
     {"orthogonal", TAKES_NOTHING, NULL, NULL,
@@ -358,7 +361,7 @@ static const OptionSpec export_options[] = {
 const Command export_command = {
     .name = "export",
     .operand = "FILE",
-    .summary = "write a result, or any input, as PNG, TIFF, NIfTI, .npy or .cfl",
+    .summary = "write a result, or any input, as PNG, TIFF, NIfTI, Interfile, .npy or .cfl",
     .examples = "pdmcc export out.h5 -o out.png\n"
                 "pdmcc export out.h5 -o phase.png --part phase --slice y=40\n"
                 "pdmcc export volume.h5 -o three.png --orthogonal\n"
