@@ -5,6 +5,8 @@
 #include <string.h>
 
 int operator_pass(const Operator *op, Vec x, SampleVisit visit, void *context, Vec out) {
+    if (op->subset_pass != NULL)
+        return op->subset_pass(op->context, (Subset){0, 1}, x, visit, context, out);
     if (op->pass != NULL)
         return op->pass(op->context, x, visit, context, out);
     if (x != NULL)
@@ -17,7 +19,13 @@ void keep_samples(void *samples, int64_t first, int64_t count, double *values) {
     memcpy((double *)samples + first, values, (size_t)count * sizeof *values);
 }
 
-static void recall_values(void *samples, int64_t first, int64_t count, double *values) {
+void fill_with_ones(void *context, int64_t first, int64_t count, double *values) {
+    (void)context, (void)first;
+    for (int64_t i = 0; i < count; i++)
+        values[i] = 1;
+}
+
+void recall_samples(void *samples, int64_t first, int64_t count, double *values) {
     memcpy(values, (const double *)samples + first, (size_t)count * sizeof *values);
 }
 
@@ -26,7 +34,7 @@ int operator_apply(const Operator *op, Vec x, double *samples) {
 }
 
 int operator_adjoint(const Operator *op, const double *samples, Vec x) {
-    return operator_pass(op, NULL, recall_values, (void *)samples, x);
+    return operator_pass(op, NULL, recall_samples, (void *)samples, x);
 }
 
 typedef struct {

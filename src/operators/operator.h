@@ -9,6 +9,11 @@
 /* A run of a rank's samples. `values` arrives as Ax there, and leaves as what A* is applied to. */
 typedef void (*SampleVisit)(void *context, int64_t first, int64_t count, double *values);
 
+/* Those groups of an operator's samples whose number leaves `index` when divided by `count`. */
+typedef struct {
+    int index, count;
+} Subset;
+
 typedef struct {
     Space *space;
     int64_t samples; /* on this rank */
@@ -20,6 +25,11 @@ typedef struct {
     double *buffer;
     /* ... or its own operator_pass, which visits each run while it is in the cache. */
     int (*pass)(void *context, Vec x, SampleVisit visit, void *visit_context, Vec out);
+    /* ... or that pass over a subset. The samples then fall into `groups` groups, such as views, and
+     * evenly spaced ones see the image much as all do. */
+    int (*subset_pass)(void *context, Subset subset, Vec x, SampleVisit visit, void *visit_context,
+                       Vec out);
+    int groups;
 
     /* A bound on A*A: diag(bound) if that is set, and norm_squared if that is positive. */
     Vec bound;
@@ -31,6 +41,10 @@ typedef struct {
 int operator_pass(const Operator *op, Vec x, SampleVisit visit, void *context, Vec out);
 /* The visit that copies the values into the array that is its context. */
 void keep_samples(void *samples, int64_t first, int64_t count, double *values);
+/* The visit that sets the values to 1, and needs no context. */
+void fill_with_ones(void *context, int64_t first, int64_t count, double *values);
+/* The visit that copies the values from the array that is its context. */
+void recall_samples(void *samples, int64_t first, int64_t count, double *values);
 int operator_apply(const Operator *op, Vec x, double *samples);
 int operator_adjoint(const Operator *op, const double *samples, Vec x);
 

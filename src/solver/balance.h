@@ -24,9 +24,13 @@ typedef struct {
     double error;                       /* relative */
 } Assessment;
 
+enum { SHORTEST_EPOCH = 5 }; /* as a rule */
+
 void epoch_list(Epoch *epoch, bool keeps_y, Inventory *inventory);
 /* Collective. */
-int epoch_begin(Epoch *epoch, Iterate *iterate, double growth);
+int epoch_begin(Epoch *epoch, Iterate *iterate, double shortest, double growth);
+/* Collective. ‖x − x_anchor‖ in the metric T. It overwrites the iterate's scratch. */
+int measure_primal_move(const Epoch *epoch, Iterate *iterate, double *size);
 
 static inline double epoch_length(const Epoch *epoch, const Iterate *iterate) {
     return iterate->iterations - epoch->epoch_start;
@@ -39,5 +43,17 @@ static inline double epoch_length(const Epoch *epoch, const Iterate *iterate) {
 /* The next value of a dual step, whose variable has moved `imbalance` times as far as it should
  * beside the primal one. It goes the share `gain` of the way there, in logarithms. */
 double balanced_step(double step, double imbalance, double gain);
+
+/* What a safeguard watches: the last error that counted as progress, and its iteration. */
+typedef struct {
+    double least_error, least_error_at;
+} Progress;
+
+/* Whether the error is far above that one. */
+bool has_grown(const Progress *progress, double error);
+/* At the end of an epoch: whether the error has failed to fall while the iterations doubled, with
+ * `patience` to spare, or if it `minds_growth` has grown. Either answer may start a new wait. */
+bool has_stalled(Progress *progress, double iterations, double error, double patience,
+                 bool minds_growth);
 
 #endif

@@ -53,7 +53,7 @@ static int move_point(Solver *solver, double objective, int iterations) {
     solver->stopping.objective = newton->objective = objective;
     newton->model_end = solver->iterate.iterations + iterations;
     TRY(VecCopy(solver->iterate.scratch, newton->point));
-    return epoch_begin(&solver->epoch, &solver->iterate, 0);
+    return epoch_begin(&solver->epoch, &solver->iterate, SHORTEST_EPOCH, 0);
 }
 
 int gauss_newton_begin(Solver *solver) {

@@ -24,6 +24,7 @@ typedef struct {
 
     double iterations;
     double work; /* in plain iterations: one sweep and one ∇E */
+    double data_passes; /* with subsets: how often A and A* have gone over all the samples */
 } Iterate;
 
 /* Adds passes over the image, and evaluations of ∇E, to the work. */

@@ -17,6 +17,8 @@ static const double RELAXATION = 1.8;
 static const double CYCLE_PLAIN_PERIOD = 4;
 /* An exact step needs its σ early. */
 static const double EPOCH_GROWTH = 0.25, EXACT_EPOCH_GROWTH = 0.2;
+/* An iteration over subsets has a dozen steps or more. */
+static const double SHORTEST_SUBSETS_EPOCH = 3;
 
 /* A problem that the paper does not treat takes the values of its smaller MRI set-up. */
 static const PaperPreset USUAL_PRESET = {.tau_factor = 0.9,
@@ -70,6 +72,8 @@ static void choose_metric(const PdmccSettings *settings, const Traits *traits, P
         return;
     }
     step->dualises = traits->has_operator && (splits || traits->lacks_lipschitz);
+    if (step->dualises && traits->groups > 0)
+        step->subsets = subsets_wanted(traits);
     if (is_free && traits->is_grid && (step->dualises || (cycle_pays && settings->sigma == 0)))
         step->metric = METRIC_MULTIGRID;
     else if (is_free && traits->is_grid && traits->has_target && settings->sigma == 0)
@@ -86,6 +90,8 @@ static void choose_steps(const PdmccSettings *settings, const Traits *traits,
     if (step->relaxation == 0 && is_auto(settings) && settings->tau == 0)
         step->relaxation = RELAXATION;
     if (step->relaxation == 0 || traits->has_prox) /* x must stay where F is finite */
+        step->relaxation = 1;
+    if (step->subsets > 0) /* their extrapolation takes its place */
         step->relaxation = 1;
     step->plain_period = step->metric == METRIC_MULTIGRID ? CYCLE_PLAIN_PERIOD : INFINITY;
     /* A forward step relaxed by ρ needs 1/τ − σ‖K‖² ≥ L / (2(2 − ρ)). */
@@ -127,6 +133,7 @@ static bool allows_corrections(const PdmccSettings *settings, const Traits *trai
 Plan make_plan(const PdmccSettings *settings, const Traits *traits) {
     const PaperPreset *preset = traits->paper != NULL ? traits->paper : &USUAL_PRESET;
     Plan plan = {.relaxes_always = settings->relaxation > 0,
+                 .shortest_epoch = SHORTEST_EPOCH,
                  .epoch_growth = EPOCH_GROWTH,
                  .corrections = {.levels = 1}};
     choose_metric(settings, traits, &plan);
@@ -135,6 +142,8 @@ Plan make_plan(const PdmccSettings *settings, const Traits *traits) {
     plan.seeks_certificate = traits->has_target && plan.step.metric == METRIC_MULTIGRID;
     if (plan.step.metric == METRIC_EXACT)
         plan.epoch_growth = EXACT_EPOCH_GROWTH;
+    if (plan.step.subsets > 0)
+        plan.shortest_epoch = SHORTEST_SUBSETS_EPOCH;
     if (allows_corrections(settings, traits, &plan.step))
         plan.corrections = plan_corrections(settings, preset, traits->is_grid, traits->bounded,
                                             plan.step.relaxation);

@@ -17,6 +17,7 @@ typedef struct {
     StepPlan step;
     bool seeks_certificate;
     bool relaxes_always; /* even while corrections come regularly */
+    double shortest_epoch;
     double epoch_growth; /* an epoch's length over the iterations before it */
     CorrectionPlan corrections;
 } Plan;

@@ -143,6 +143,7 @@ static Traits traits_of(const PdmccProblem *problem) {
                     .has_coarser = term->coarsen != NULL,
                     .lacks_lipschitz = term->lacks_lipschitz,
                     .has_bound_field = term->op.bound != NULL,
+                    .groups = term->op.groups,
                     .loss = term->loss.kind,
                     .gradient_cost = term->gradient_cost,
                     .paper = term->paper,

@@ -28,15 +28,24 @@ static int evaluate_target(const DataTerm *term, Vec x, double *value, Vec gradi
     return gradient != NULL ? VecAXPBYPCZ(gradient, weight, -weight, 0, x, term->target) : 0;
 }
 
+int data_term_add_unlisted(const DataTerm *term, Vec x, double *value, Vec gradient) {
+    if (term->unlisted != NULL && value != NULL) {
+        double emitted;
+        TRY(field_dot(term->unlisted, x, &emitted));
+        *value += emitted + term->unlisted_value;
+    }
+    return term->unlisted != NULL && gradient != NULL ? VecAXPY(gradient, 1, term->unlisted) : 0;
+}
+
 int data_term_evaluate(void *context, Vec x, double *value, Vec gradient) {
     const DataTerm *term = context;
     if (term->target != NULL)
         return evaluate_target(term, x, value, gradient);
     Evaluation evaluation = {&term->loss, value != NULL, gradient != NULL, 0};
     TRY(operator_pass(&term->op, x, evaluate_run, &evaluation, gradient));
-    if (value == NULL)
-        return 0;
-    return MPI_Allreduce(&evaluation.value, value, 1, MPI_DOUBLE, MPI_SUM, term->op.space->comm);
+    if (value != NULL)
+        TRY(MPI_Allreduce(&evaluation.value, value, 1, MPI_DOUBLE, MPI_SUM, term->op.space->comm));
+    return data_term_add_unlisted(term, x, value, gradient);
 }
 
 void data_term_pose(DataTerm *term, PdmccProblem *problem) {

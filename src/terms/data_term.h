@@ -30,6 +30,10 @@ typedef struct {
 typedef struct PdmccStructure {
     Operator op; /* its space is NULL if E is known only by the problem's `smooth`, or a target */
     Loss loss;
+    /* An operator with subsets may leave out samples without counts. Their Poisson loss is their
+     * mean, so together they add ⟨unlisted, x⟩ + unlisted_value to E. */
+    Vec unlisted;
+    double unlisted_value;
     const char *dual_name; /* of the loss's dual variable in a checkpoint */
     double fixed_balance;  /* γ, which scales that variable's steps; 0 leaves it to the solver */
     /* The cost of ∇E over that of a sweep, from operation counts. */
@@ -61,6 +65,8 @@ typedef struct PdmccStructure {
 
 /* PdmccProblem.smooth for a term with a target, or an operator and a loss. */
 int data_term_evaluate(void *term, Vec x, double *value, Vec gradient);
+/* Adds the unlisted samples to a value at x and to a gradient, either of which may be NULL. */
+int data_term_add_unlisted(const DataTerm *term, Vec x, double *value, Vec gradient);
 /* Makes that the data term of a problem. A Poisson loss brings the bound x ≥ 0. */
 void data_term_pose(DataTerm *term, PdmccProblem *problem);
 

@@ -129,14 +129,33 @@ VECTORISED static void step_least_squares(LossRun run, const double *b, const do
 
 /* h*(z) = −b log(1 − z) − cz, so 1 − z₊ is the positive root of r² − pr − Sb, where
  * p = 1 − z − S(2v₊ − v + c). That needs no bound on h'', and so allows c = 0. */
+INLINE double next_ratio(double p, double product) {
+    const double larger_root = 0.5 * (fabs(p) + sqrt(p * p + 4 * product));
+    return p < 0 ? product / larger_root : larger_root;
+}
+
+VECTORISED static void move_poisson(LossRun run, const double *b, const double *c,
+                                    const double *steps) {
+#pragma omp simd
+    for (int64_t i = 0; i < run.count; i++) {
+        const double root =
+            next_ratio(run.dual[i] - steps[i] * (run.values[i] + c[i]), steps[i] * b[i]);
+        run.values[i] = run.dual[i] - root;
+        run.dual[i] = root;
+    }
+}
+
+void loss_dual_move(const Loss *loss, LossRun run, const double *steps) {
+    move_poisson(run, loss->data + run.first, loss->background + run.first, steps + run.first);
+}
+
 VECTORISED static void step_poisson(LossRun run, const double *b, const double *c, double *before,
                                     const double *steps, double relaxation) {
 #pragma omp simd
     for (int64_t i = 0; i < run.count; i++) {
-        const double move = run.values[i] - before[i], product = steps[i] * b[i];
-        const double p = run.dual[i] - steps[i] * (run.values[i] + move + c[i]);
-        const double larger_root = 0.5 * (fabs(p) + sqrt(p * p + 4 * product));
-        const double root = p < 0 ? product / larger_root : larger_root;
+        const double move = run.values[i] - before[i];
+        const double root = next_ratio(run.dual[i] - steps[i] * (run.values[i] + move + c[i]),
+                                       steps[i] * b[i]);
         before[i] = run.values[i] + (relaxation - 1) * move;
         run.dual[i] = root + (relaxation - 1) * (root - run.dual[i]);
         run.values[i] = 1 - run.dual[i];

@@ -44,5 +44,7 @@ void loss_recall_dual(const Loss *loss, LossRun run);
  * for Poisson. */
 void loss_dual_step(const Loss *loss, LossRun run, double *before, double step, const double *steps,
                     double relaxation);
+/* For Poisson: z₊ = prox_{SH*}(z + Sv), with S in `steps`. The values become z₊ − z. */
+void loss_dual_move(const Loss *loss, LossRun run, const double *steps);
 
 #endif

@@ -10,8 +10,14 @@
 #include <math.h>
 #include <stdio.h>
 
-enum { TRIAL_ITERATIONS = 8, MOST_TRIALS = 3 };
-static const double SETTLED = 1.2; /* a smaller change of α ends the trials */
+enum { MOST_TRIALS = 3 };
+/* The iterations of a trial, and the change of α below which the trials end. Subsets need fewer,
+ * and belong to data that are too large for trials to be cheap. */
+typedef struct {
+    int iterations;
+    double settled;
+} TrialRule;
+static const TrialRule USUAL_TRIALS = {8, 1.2}, SUBSET_TRIALS = {2, 2};
 /* The next three are fitted to the tuning half of jobs/benchmarks/alpha_problems.py. */
 static const double SCALE = 0.52;
 static const double HALF_EDGE = 1.1; /* the slope that counts as half an edge, in deviations */
@@ -22,6 +28,7 @@ typedef struct {
     PdmccProblem *problem;
     PdmccSettings settings;
     Noise noise;
+    TrialRule rule;
     int trials;
     bool was_stopped;
     Vec x, scratch;
@@ -101,7 +108,7 @@ static int find_fixed_point(Search *search) {
         TRY(apply_rule(search, &next));
         TRY(MPI_Bcast(&next, 1, MPI_DOUBLE, 0, search->problem->space->comm));
         *alpha = next;
-    } while (search->trials < MOST_TRIALS && fmax(*alpha / before, before / *alpha) > SETTLED);
+    } while (search->trials < MOST_TRIALS && fmax(*alpha / before, before / *alpha) > search->rule.settled);
     return 0;
 }
 
@@ -111,8 +118,9 @@ int refine_default_alpha(Instance *instance, bool (*interrupted)(void *)) {
     if (!(noise.variance > 0 && isfinite(noise.variance)))
         return 0;
     Search search = {problem, pdmcc_default_settings(), noise, .deviation = sqrt(noise.variance)};
+    search.rule = problem->structure->op.groups > 0 ? SUBSET_TRIALS : USUAL_TRIALS;
     search.settings.tolerance = 0;
-    search.settings.max_iterations = search.settings.report_period = TRIAL_ITERATIONS;
+    search.settings.max_iterations = search.settings.report_period = search.rule.iterations;
     search.settings.no_coarse_start = true;
     search.settings.interrupted = interrupted;
     const int status = find_fixed_point(&search);
@@ -123,6 +131,6 @@ int refine_default_alpha(Instance *instance, bool (*interrupted)(void *)) {
                    "from noise of %.3g and edges in %.2g %% of the object, in %d "
                    "trial%s of %d iterations",
                    search.deviation, 100 * search.edge_share, search.trials,
-                   search.trials == 1 ? "" : "s", TRIAL_ITERATIONS);
+                   search.trials == 1 ? "" : "s", search.rule.iterations);
     return 0;
 }

@@ -191,16 +191,9 @@ int dual_balance(Dual *dual, Iterate *iterate, const Epoch *epoch, double slack)
     double primal, moved = 0;
     if (poisson)
         TRY(measure_move(dual, iterate, &moved));
-    TRY(VecWAXPY(iterate->scratch, -1, epoch->x_anchor, iterate->x));
-    if (iterate->curvature != NULL) {
-        TRY(VecPointwiseMult(iterate->scratch, iterate->scratch, iterate->scratch));
-        TRY(field_dot(iterate->scratch, iterate->curvature, &primal));
-    } else {
-        TRY(field_dot(iterate->scratch, iterate->scratch, &primal));
-        primal *= iterate->lipschitz;
-    }
+    TRY(measure_primal_move(epoch, iterate, &primal));
     const double path = epoch_length(epoch, iterate) * sqrt(2 * dual->data_balance * slack);
-    const double imbalance = fmax(rule->dual_weight * path, moved) / sqrt(primal);
+    const double imbalance = fmax(rule->dual_weight * path, moved) / primal;
     dual->data_balance =
         fmax(balanced_step(dual->data_balance, imbalance, rule->gain), LEAST_BALANCE);
     if (!poisson)

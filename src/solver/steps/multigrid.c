@@ -9,6 +9,8 @@
 static const double STEP_SWEEPS = 2.2, RENEWAL_SWEEPS = 0.8;
 /* S follows the image every third step. At every step, the two chase each other. */
 static const double RENEWAL_PERIOD = 3;
+/* The steps of subsets are noisy, and S needs so many to stay calm. */
+static const double SUBSET_RENEWAL_PERIOD = 12;
 /* S = α / (δ + slope_weight |Kx|). δ starts at the larger of two shares, of the mean of |Kx| and of
  * a gradient step. At each renewal it falls by a factor, until it is `last_share` of that mean. */
 typedef struct {
@@ -23,10 +25,8 @@ static const double BALANCE_GAIN = 0.25, LEAST_SHARE = 1e-6, GREATEST_SHARE = 10
 /* The greatest S over T; single precision resolves no more. A cycle that is cut short cannot move a
  * flat region wider than its cells, and bears only the second, doubled for each coarse level. */
 static const double GREATEST_CONTRAST = 1e6, ONE_LEVEL_CONTRAST = 25;
-/* The safeguard wants the error to fall to this share each time that the iterations double. */
-static const double PROGRESS = 0.9, PATIENCE = 40;
-/* An error this many times the least is no accident of its estimate, which jumps by up to ten. */
-static const double GROWTH = 30;
+/* The safeguard's patience, in iterations. */
+static const double PATIENCE = 40;
 
 void multigrid_list(Multigrid *multigrid, const StepPlan *plan, const Traits *traits,
                     Inventory *inventory) {
@@ -38,8 +38,8 @@ void multigrid_list(Multigrid *multigrid, const StepPlan *plan, const Traits *tr
     LIST_SCALAR(inventory, multigrid, mean_slope);
     LIST_SCALAR(inventory, multigrid, delta_share);
     LIST_SCALAR(inventory, multigrid, cycle_kind);
-    LIST_SCALAR(inventory, multigrid, least_error);
-    LIST_SCALAR(inventory, multigrid, least_error_at);
+    LIST_SCALAR(inventory, &multigrid->progress, least_error);
+    LIST_SCALAR(inventory, &multigrid->progress, least_error_at);
 }
 
 int multigrid_create(Multigrid *multigrid, const StepPlan *plan, const Iterate *iterate) {
@@ -49,6 +49,12 @@ int multigrid_create(Multigrid *multigrid, const StepPlan *plan, const Iterate *
 
 void multigrid_destroy(Multigrid *multigrid) {
     metric_destroy(&multigrid->metric);
+}
+
+/* In iterations. */
+static double renewal_period(const StepPlan *plan) {
+    return plan->subsets > 0 ? fmin(ceil(SUBSET_RENEWAL_PERIOD / plan->subsets), RENEWAL_PERIOD)
+                             : RENEWAL_PERIOD;
 }
 
 static bool is_certified(const Iterate *iterate) {
@@ -102,7 +108,7 @@ int multigrid_begin(Multigrid *multigrid, const StepPlan *plan, Iterate *iterate
     TRY(measure_sweep(iterate->space, &sweep, &sums));
     multigrid->metric_unit = iterate->lipschitz;
     multigrid->delta_share = site_rule(iterate)->last_share;
-    multigrid->next_renewal = iterate->iterations + RENEWAL_PERIOD;
+    multigrid->next_renewal = iterate->iterations + renewal_period(plan);
     TRY(multigrid_fit(multigrid, plan, iterate));
     const double step = sqrt(sums.residual_square / nodes) / iterate->lipschitz;
     return renew_steps(
@@ -120,23 +126,15 @@ void multigrid_balance(Multigrid *multigrid, const Iterate *iterate, const Asses
 }
 
 bool multigrid_diverges(const Multigrid *multigrid, double error) {
-    return multigrid->cycle_kind == CYCLE_FAST && multigrid->least_error > 0 &&
-           fmin(error, 1) > GROWTH * multigrid->least_error;
+    return multigrid->cycle_kind == CYCLE_FAST && has_grown(&multigrid->progress, error);
 }
 
 /* Either the error falls for ever, or the iteration ends up as one whose convergence is proved. */
 void multigrid_safeguard(Multigrid *multigrid, const Iterate *iterate, double error) {
     const double safest = iterate->problem.bounded ? CYCLE_DIAGONAL : CYCLE_GALERKIN;
-    const bool has_fallen =
-        multigrid->least_error == 0 || error <= PROGRESS * multigrid->least_error;
-    const bool has_stalled = iterate->iterations >= 2 * multigrid->least_error_at + PATIENCE ||
-                             multigrid_diverges(multigrid, error);
-    if (!has_fallen && has_stalled)
+    if (has_stalled(&multigrid->progress, iterate->iterations, error, PATIENCE,
+                    multigrid->cycle_kind == CYCLE_FAST))
         multigrid->cycle_kind = fmin(multigrid->cycle_kind + 1, safest);
-    if (has_fallen || has_stalled) {
-        multigrid->least_error = fmin(error, 1);
-        multigrid->least_error_at = iterate->iterations;
-    }
     /* S then changes only between epochs, and not for ever. */
     if (multigrid->cycle_kind > CYCLE_FAST)
         multigrid->next_renewal = iterate->iterations <= SETTLED ? iterate->iterations : INFINITY;
@@ -146,7 +144,7 @@ int multigrid_step(Multigrid *multigrid, const StepPlan *plan, Iterate *iterate,
     if (iterate->iterations >= multigrid->next_renewal) {
         const double wanted = multigrid->delta_share * multigrid->mean_slope;
         const bool is_fast = multigrid->cycle_kind == CYCLE_FAST;
-        multigrid->next_renewal = is_fast ? iterate->iterations + RENEWAL_PERIOD : INFINITY;
+        multigrid->next_renewal = is_fast ? iterate->iterations + renewal_period(plan) : INFINITY;
         TRY(renew_steps(multigrid, plan, iterate,
                         fmax(wanted, site_rule(iterate)->fall * multigrid->delta)));
     }

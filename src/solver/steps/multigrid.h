@@ -14,8 +14,8 @@ typedef struct {
     double delta, mean_slope; /* of the present S, and |Kx| then */
     double delta_share;       /* of that slope, to which δ falls */
     double next_renewal;
-    /* The safeguard: a CycleKind, and the last error that counted as progress. */
-    double cycle_kind, least_error, least_error_at;
+    double cycle_kind; /* a CycleKind, which the safeguard sets */
+    Progress progress;
 } Multigrid;
 
 void multigrid_list(Multigrid *multigrid, const StepPlan *plan, const Traits *traits,

@@ -19,7 +19,9 @@ void stepper_list(Stepper *stepper, const Traits *traits, Iterate *iterate, Inve
     LIST_SCALAR(inventory, iterate, tau);
     LIST_SCALAR(inventory, iterate, sigma);
     LIST_SCALAR(inventory, iterate, lipschitz);
-    if (plan->dualises)
+    if (plan->subsets > 0)
+        subsets_list(&stepper->subsets, iterate, inventory);
+    else if (plan->dualises)
         dual_list(&stepper->dual, traits, iterate, inventory);
     if (plan->dualises && has_lag(iterate))
         lag_list(&stepper->lag, inventory);
@@ -52,6 +54,8 @@ static int fit_metric(Stepper *stepper, Iterate *iterate) {
 
 int measure_data_term(const Stepper *stepper, Iterate *iterate, double *value, double *slack) {
     const PdmccProblem *problem = &iterate->problem;
+    if (stepper->plan.subsets > 0)
+        return subsets_measure(&stepper->subsets, iterate, value, slack);
     if (stepper->plan.dualises)
         return dual_measure(&stepper->dual, iterate, value, slack);
     *slack = 0;
@@ -77,14 +81,20 @@ static double known_lipschitz(const Stepper *stepper, const Iterate *iterate) {
     return stepper->plan.lipschitz > 0 ? stepper->plan.lipschitz : iterate->problem.lipschitz;
 }
 
-int stepper_begin(Stepper *stepper, Iterate *iterate, double reach, double *value) {
+static int begin_data_term(Stepper *stepper, Iterate *iterate, double reach, double *value) {
     double slack;
-    iterate->lipschitz = known_lipschitz(stepper, iterate);
+    if (stepper->plan.subsets > 0)
+        return subsets_begin(&stepper->subsets, stepper->plan.subsets, iterate, value);
     if (stepper->plan.dualises)
         TRY(dual_begin(&stepper->dual, iterate, reach));
     if (stepper->plan.dualises && has_lag(iterate))
         TRY(lag_begin(&stepper->dual, iterate, reach));
-    TRY(measure_data_term(stepper, iterate, value, &slack));
+    return measure_data_term(stepper, iterate, value, &slack);
+}
+
+int stepper_begin(Stepper *stepper, Iterate *iterate, double reach, double *value) {
+    iterate->lipschitz = known_lipschitz(stepper, iterate);
+    TRY(begin_data_term(stepper, iterate, reach, value));
     if (!isfinite(*value))
         return FAILURE("the objective is not finite at the first image");
     if (stepper->plan.estimates_lipschitz)
@@ -106,7 +116,9 @@ int stepper_resume(Stepper *stepper, Iterate *iterate, double reach) {
     iterate->gradient_is_current = false;
     if (has_steps)
         TRY(metric_copy_steps(&stepper->multigrid.metric, iterate->scratch, false));
-    if (plan->dualises)
+    if (plan->subsets > 0)
+        TRY(subsets_resume(&stepper->subsets, iterate));
+    else if (plan->dualises)
         TRY(dual_resume(&stepper->dual, iterate, reach));
     else if (!plan->estimates_lipschitz)
         iterate->lipschitz = known_lipschitz(stepper, iterate);
@@ -127,14 +139,16 @@ int balance_steps(Stepper *stepper, Iterate *iterate, const Epoch *epoch,
     const bool is_multigrid = plan->metric == METRIC_MULTIGRID;
     if (is_multigrid)
         multigrid_safeguard(&stepper->multigrid, iterate, assessment->error);
+    if (plan->subsets > 0)
+        TRY(subsets_balance(&stepper->subsets, iterate, epoch, assessment));
     if (iterate->iterations > SETTLED)
-        return is_multigrid ? fit_metric(stepper, iterate) : 0;
+        return is_multigrid || plan->subsets > 0 ? fit_metric(stepper, iterate) : 0;
     if (plan->estimates_lipschitz && plan->tau_factor == 0 &&
         (!is_multigrid || epoch_length(epoch, iterate) >= SHORTEST_ESTIMATED_EPOCH))
         TRY(estimate_lipschitz(&stepper->secant, iterate, assessment->objective));
     if (plan->dualises && has_lag(iterate))
         TRY(lag_balance(&stepper->lag, &stepper->dual, iterate, epoch, assessment));
-    else if (plan->dualises)
+    else if (plan->dualises && plan->subsets == 0)
         TRY(dual_balance(&stepper->dual, iterate, epoch, assessment->data_slack));
     if (plan->metric == METRIC_DIAGONAL)
         TRY(diagonal_balance(plan, iterate, epoch, assessment, is_corrected));
@@ -151,9 +165,26 @@ static int sweep_in_metric(Stepper *stepper, Iterate *iterate, Sweep sweep) {
     return multigrid_step(&stepper->multigrid, &stepper->plan, iterate, sweep);
 }
 
+static int step_through_subsets(Stepper *stepper, Iterate *iterate) {
+    for (int turn = 0; turn < stepper->subsets.subsets; turn++) {
+        bool has_new_curvature;
+        TRY(subsets_before_step(&stepper->subsets, turn, iterate));
+        Sweep sweep = iterate_sweep(iterate);
+        sweep.gradient = iterate->scratch;
+        TRY(sweep_in_metric(stepper, iterate, sweep));
+        TRY(subsets_after_step(&stepper->subsets, turn, iterate, &has_new_curvature));
+        if (has_new_curvature)
+            TRY(fit_metric(stepper, iterate));
+    }
+    iterate->iterations++;
+    return 0;
+}
+
 int take_step(Stepper *stepper, Iterate *iterate, double relaxation) {
     const StepPlan *plan = &stepper->plan;
     const double lipschitz = iterate->lipschitz;
+    if (plan->subsets > 0)
+        return step_through_subsets(stepper, iterate);
     if (plan->metric != METRIC_EXACT)
         TRY(iterate_update_gradient(iterate));
     if (plan->estimates_lipschitz)

@@ -6,11 +6,13 @@
 #include "solver/steps/lag.h"
 #include "solver/steps/lipschitz.h"
 #include "solver/steps/multigrid.h"
+#include "solver/steps/subsets.h"
 
 typedef struct {
     StepPlan plan;
     Dual dual;
     Lag lag;
+    Subsets subsets;
     Secant secant;
     Multigrid multigrid;
     Vec bound_dual;

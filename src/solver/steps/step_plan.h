@@ -18,6 +18,7 @@ typedef enum {
 typedef struct {
     Metric metric;
     bool dualises;
+    int subsets; /* if not 0, the dual variable is stepped in so many subsets */
     double relaxation;
     double plain_period; /* one of so many steps is not relaxed */
     double margin;       /* T is this many times E's curvature */
