@@ -2,7 +2,7 @@
 import numpy as np
 import pytest
 
-from support.runs import SMALL_PROBLEMS, attributes, dataset, save_noisy_image
+from support.runs import SMALL_PROBLEMS, attributes, dataset, save_noisy_image, small_problem
 
 
 @pytest.fixture
@@ -27,9 +27,10 @@ def test_the_figures_of_denoising(judge, tmp_path):
     assert result["fit_verdict"] == "good" and warnings == ""
 
 
-@pytest.mark.parametrize("modality", SMALL_PROBLEMS)
-def test_only_a_flattening_alpha_draws_a_warning(pdmcc, judge, modality):
-    pdmcc("simulate", modality, "-o", "problem.h5", *SMALL_PROBLEMS[modality][0])
+@pytest.mark.parametrize("name", SMALL_PROBLEMS)
+def test_only_a_flattening_alpha_draws_a_warning(pdmcc, judge, name):
+    modality, size, _ = small_problem(name)
+    pdmcc("simulate", modality, "-o", "problem.h5", *size)
     result, warnings = judge(modality, "problem.h5")
     assert warnings == ""
     result, warnings = judge(modality, "problem.h5", "--alpha", 1e5 * result["alpha"])

@@ -6,13 +6,15 @@ import pytest
 from conftest import ROOT
 from support.runs import attributes, dataset
 
-STORED = [("eit", "result"), *((modality, kind) for modality in ["denoise", "mri", "pet"]
-                               for kind in ["result", "corrected"])]
+STORED = [("eit", "result"), ("pet", "rings-result"),
+          *((modality, kind) for modality in ["denoise", "mri", "pet"]
+            for kind in ["result", "corrected"])]
 
 
 @pytest.mark.parametrize("modality, kind", STORED)
 @pytest.mark.parametrize("version", [1])
 def test_stored_files_open_and_resume(pdmcc, tmp_path, version, modality, kind):
+    problem = f"{modality}-{kind.rpartition('-')[0]}-problem.h5".replace("--", "-")
     for path in (ROOT / "tests" / "fixtures" / f"format-{version}").glob(f"{modality}-*.h5"):
         shutil.copy(path, tmp_path)
     result = tmp_path / f"{modality}-{kind}.h5"
@@ -22,7 +24,7 @@ def test_stored_files_open_and_resume(pdmcc, tmp_path, version, modality, kind):
     pdmcc("export", result, "-o", "image.png")
 
     pdmcc("resume", result, "--max-iter", 100000)
-    pdmcc(modality, f"{modality}-problem.h5", "-o", "fresh.h5")
+    pdmcc(modality, problem, "-o", "fresh.h5")
     resumed, fresh = attributes(result), attributes(tmp_path / "fresh.h5")
     assert resumed["status"] == "converged" and resumed["iterations"] > stored["iterations"]
     assert list(dataset(result, "history/objective")[:len(history)]) == list(history)

@@ -10,7 +10,7 @@ import pytest
 
 import kill_runs
 from support.runs import (SMALL_PROBLEMS, attributes, await_condition, dataset, difference,
-                          processes_of, running, save_noisy_image)
+                          processes_of, running, save_noisy_image, small_problem)
 
 SOLVE = ["denoise", "image.npy", "--alpha", 0.3]
 ENDLESS = [*SOLVE, "-o", "out.h5", "--tol", 0, "--max-iter", 10**12]
@@ -22,9 +22,9 @@ def image(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["auto", "pdmcc"])
-@pytest.mark.parametrize("modality", SMALL_PROBLEMS)
-def test_a_resumed_run_follows_an_unbroken_one(pdmcc, tmp_path, modality, method):
-    size, iterations = SMALL_PROBLEMS[modality]
+@pytest.mark.parametrize("name", SMALL_PROBLEMS)
+def test_a_resumed_run_follows_an_unbroken_one(pdmcc, tmp_path, name, method):
+    modality, size, iterations = small_problem(name)
     pdmcc("simulate", modality, *size, "-o", "problem.h5")
     solve = [modality, "problem.h5", "--method", method, "--tol", 0]
     pdmcc(*solve, "--max-iter", iterations, "-o", "unbroken.h5")

@@ -34,9 +34,9 @@ def test_pet_sinogram(read, describe):
 def test_oblique_segments(read, refused):
     header = pet_header(planes="{3,4,3}", least="{-1,0,1}", most="{-1,0,1}")
     put(header, np.concatenate([np.ones(45, "<f4"), VALUES.ravel(), np.ones(45, "<f4")]))
-    assert "oblique" in refused("info", "a.hs")
+    assert np.array_equal(read("a.hs")[3:7], VALUES.transpose(1, 0, 2))
     assert np.array_equal(read("a.hs:segment0"), VALUES)
-    assert "oblique" in refused("info", put(pet_header(least="{2}", most="{4}")))
+    assert "oblique" in refused("info", put(pet_header(least="{2}", most="{4}")) + ":segment0")
 
 
 def test_spect_projections(read, describe):

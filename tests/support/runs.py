@@ -12,12 +12,19 @@ import numpy as np
 from conftest import command_line
 
 # Arguments of `simulate`, and a count of iterations that leaves each problem far from solved.
+# A name begins with its modality.
 SMALL_PROBLEMS = {
     "denoise": (["--size", "45x38"], 24),
     "mri": (["--size", "45x38"], 24),
     "pet": (["--size", "32"], 24),
+    "pet rings": (["--rings", "3", "--span", "3", "--size", "14"], 8),
     "eit": (["--size", "300"], 24),
 }
+
+
+def small_problem(name):
+    """Its modality, then its row of SMALL_PROBLEMS."""
+    return name.split()[0], *SMALL_PROBLEMS[name]
 
 
 def save_noisy_image(path, shape=(40, 33), seed=0):

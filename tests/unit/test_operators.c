@@ -36,6 +36,9 @@ static const Example EXAMPLES[] = {
     {"pet", "--size 31 --views 11 --bins 23", "--factors p.h5:/random --arc 360", "/sinogram"},
     {"pet", "--size 2x13x13", "--attenuation p.h5:/truth --centre 3.3", NULL},
     {"pet", "--size 7x10x10", "--factors p.h5:/random --ring-radius 9", "/sinogram"},
+    {"pet", "--rings 4 --span 3 --size 11", "--factors p.h5:/random --psf 2.5,3", "/sinogram"},
+    {"pet", "--rings 3 --size 9x8 --bins 2", "--slice-thickness 0.77", NULL},
+    {"pet", "--size 3x9x12", "--psf 2", NULL},
     {"eit", "--refine 0 --electrodes 6", "", NULL},
     {"denoise", "--size 5x7x9", "", NULL}};
 
@@ -278,7 +281,8 @@ static int check_linearisation(const Subject *s, double before) {
     TRY(VecSet(s->work[0], 0));
     TRY(term->linearisation->linearise(context, s->x, before, 1e4));
     TRY(term->exact_step(context, 1, s->x, y, s->work[0], s->work[1]));
-    const double promised = before - term->linearisation->model_value(context);
+    TRY(term->linearisation->model_value(context, s->work[1], &after));
+    const double promised = before - after;
     TRY(s->problem->smooth(context, s->work[1], &after, NULL));
     CHECK(promised > 1e-6 * before);
     CHECK_NEAR((before - after) / promised, 1, 1e-2);

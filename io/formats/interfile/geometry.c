@@ -165,9 +165,13 @@ static int check_total(const InterfileHeader *header, const Stored *stored) {
                      header->path, total, stored->shape[0]);
 }
 
-int interfile_geometry(const InterfileHeader *header, Array *array, Selection *selection) {
+int interfile_describe_study(const InterfileHeader *header, Array *array) {
     TRY(refuse_series(header));
-    TRY(locate_patient(header, array));
+    return locate_patient(header, array);
+}
+
+int interfile_geometry(const InterfileHeader *header, Array *array, Selection *selection) {
+    TRY(interfile_describe_study(header, array));
     char letters[INTERFILE_DIMENSIONS + 2] = " ";
     for (int index = 1; index <= INTERFILE_DIMENSIONS; index++)
         TRY(axis_letter(header, index, &letters[index]));

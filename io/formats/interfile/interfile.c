@@ -82,16 +82,8 @@ static int parse_element(const InterfileHeader *header, Element *element) {
 
 /* Headers that describe something else than an array of values. */
 static int refuse_other_contents(const InterfileHeader *header) {
-    const char *format = "", *name_space = "", *study = "";
-    TRY(interfile_text(header, "data format", &format));
-    TRY(interfile_text(header, "SMS-MI header name space", &name_space));
+    const char *study = "";
     TRY(interfile_text(header, "type of data", &study));
-    if (interfile_is(format, "coincidence list|list mode|list-mode") ||
-        interfile_is(name_space, "PETLINK bin address") ||
-        interfile_has(header, "LM event and tag words format (bits)|total listmode word counts"))
-        return BAD_INPUT("%s: holds list-mode events, which are not supported; bin them into a "
-                         "sinogram first (STIR's lm_to_projdata)",
-                         header->path);
     if (interfile_is(study, "curve"))
         return interfile_refuse_other(header, "type of data", NULL, "curves are not read");
     TRY(interfile_refuse_other(header, "number of normalization components", NULL,
@@ -203,17 +195,38 @@ static int open_values(const InterfileHeader *header, const Selection *selection
     TRY(find_offset(header, sets.chosen, (double)bytes + around, &offset));
     if (offset + around > 0x1p52)
         return BAD_INPUT("%s: the header claims %.3g bytes", array->name, offset + around);
-    TRY(raw_open(array, (RawLayout){.offset = (int64_t)(offset + size * selection->before)},
-                 &surplus));
+    const int status = raw_open(
+        array, (RawLayout){.offset = (int64_t)(offset + size * selection->before)}, &surplus);
+    if (status == PDMCC_BAD_INPUT && array->segments != NULL) {
+        char cause[PATH_BYTES];
+        snprintf(cause, sizeof cause, "%s", pdmcc_error_message());
+        return BAD_INPUT("%s: its segment table gives %d planes, but %s", header->path,
+                         array->segments->planes, cause);
+    }
+    TRY(status);
     surplus -= (int64_t)(size * selection->after);
     if (surplus < 0)
         return BAD_INPUT("%s: is truncated: its last segments are missing", array->data_path);
+    if (array->segments != NULL && surplus > 0 && sets.chosen == sets.count)
+        return BAD_INPUT("%s: its segment table gives %d planes, but %s has %" PRId64
+                         " bytes more than those",
+                         header->path, array->segments->planes, array->data_path, surplus);
     if (!header->ended && !interfile_is_siemens(header)) /* whose images never have that line */
         array_warn(array, "has no line !END OF INTERFILE, so some of it may be missing");
     else if (surplus > 0 && sets.chosen == sets.count)
         array_warn(array, "%s has %" PRId64 " bytes more than the header accounts for",
                    array->data_path, surplus);
     return 0;
+}
+
+static int open_list(const InterfileHeader *header, Array *array, const char *role) {
+    if (role != NULL && strcmp(role, "sinogram") != 0)
+        return BAD_INPUT("%s: holds list-mode events, which only `pdmcc pet` takes, as its input",
+                         header->path);
+    if (array->member[0] != '\0')
+        return BAD_INPUT("%s: nothing may follow the name of a list-mode file", array->name);
+    TRY(find_data_file(header, array));
+    return interfile_open_list(header, array);
 }
 
 static int open_described(const InterfileHeader *header, Array *array, const char *role) {
@@ -243,10 +256,25 @@ static int open_interfile(Array *array, const char *role) {
         return FAILURE("out of memory");
     int status = interfile_parse(array->path, header);
     if (status == 0)
-        status = open_described(header, array, role);
+        status = (interfile_is_list(header) ? open_list : open_described)(header, array, role);
     free(header->text);
     free(header);
     return status;
+}
+
+static bool describe(const Array *array, const char *key, char *text, size_t capacity) {
+    const Segments *segments = array->segments;
+    if (segments == NULL || strcmp(key, "description") != 0)
+        return false;
+    int most = 0;
+    for (int s = 0; s < segments->count; s++)
+        most = PetscMax(most, PetscMax(segments->segment[s].most, -segments->segment[s].least));
+    char events[128] = "";
+    if (segments->is_list && !interfile_summarise_list(array, events, sizeof events))
+        return false;
+    snprintf(text, capacity, "%s%d rings, %d segments with ring differences up to %d", events,
+             segments->rings, segments->count, most);
+    return true;
 }
 
 const ArrayFormat interfile_format = {.name = "Interfile",
@@ -254,5 +282,6 @@ const ArrayFormat interfile_format = {.name = "Interfile",
                                       .has_data_file = true,
                                       .recognise = recognise,
                                       .open = open_interfile,
-                                      .read = raw_read,
+                                      .read = interfile_read,
+.text = describe,
                                       .close = raw_close};

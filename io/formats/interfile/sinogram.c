@@ -9,18 +9,13 @@ enum { MM_PER_CM = 10 };
 /* Siemens rounds the angle between views to six digits. */
 static const double ARC_TOLERANCE = 1e-4;
 
-/* In mm; 0 where it is not known. */
-typedef struct {
-    double detectors, inner_radius, depth, ring_pitch;
-} Rings;
-
 /* Siemens' headers name the scanner, but do not describe it. */
 static const struct {
     const char *names;
     Rings rings;
-} KNOWN_SCANNERS[] = {{"2008|mMR|Siemens mMR", {504, 328, 7, 4.0625}},
-                      {"1104|1094|2011|mCT|Siemens mCT", {672, 421, 7, 4.054}},
-                      {"1080|ECAT 1080|Biograph 16", {672, 412, 7, 4}}};
+} KNOWN_SCANNERS[] = {{"2008|mMR|Siemens mMR", {504, 328, 7, 4.0625, 9}},
+                      {"1104|1094|2011|mCT|Siemens mCT", {672, 421, 7, 4.054, 0}},
+                      {"1080|ECAT 1080|Biograph 16", {672, 412, 7, 4, 0}}};
 
 /* STIR writes 0 or a negative number for what is not set, which leaves *value as it was. */
 static int read_if_set(const InterfileHeader *header, const char *key, double unit, double *value) {
@@ -31,7 +26,7 @@ static int read_if_set(const InterfileHeader *header, const char *key, double un
     return 0;
 }
 
-static int read_rings(const InterfileHeader *header, Rings *rings) {
+int interfile_rings(const InterfileHeader *header, Rings *rings) {
     TRY(interfile_refuse_other(
         header, "scanner geometry (BlocksOnCylindrical/Cylindrical/Generic)|PET scanner type",
         "cylindrical", "only cylindrical scanners are supported"));
@@ -47,7 +42,10 @@ static int read_rings(const InterfileHeader *header, Rings *rings) {
     for (size_t i = 0; i < sizeof KNOWN_SCANNERS / sizeof *KNOWN_SCANNERS; i++)
         if (interfile_is(name, KNOWN_SCANNERS[i].names))
             *rings = KNOWN_SCANNERS[i].rings;
+    const double known_detectors = rings->detectors;
     TRY(read_if_set(header, "number of detectors per ring", 1, &rings->detectors));
+    if (rings->detectors != known_detectors)
+        rings->gap_period = 0;
     TRY(read_if_set(header, "gantry crystal radius (cm)", MM_PER_CM, &rings->inner_radius));
     TRY(read_if_set(header, "inner ring diameter (cm)", MM_PER_CM / 2.0, &rings->inner_radius));
     double depth = -1;
@@ -73,8 +71,8 @@ static int describe_corrections(const InterfileHeader *header, Array *array, boo
 
 /* Without arc correction, bin i from the centre lies at R sin(π i / detectors), where R includes
  * the depth of interaction. Siemens gives the bin size at the inner radius instead. */
-static int describe_bins(const InterfileHeader *header, const Rings *rings, Array *array) {
-    double *size = &array->stored.spacing[2];
+int interfile_describe_bins(const InterfileHeader *header, const Rings *rings, int64_t bins,
+ double *size, Array *array) {
     bool arc_corrected;
     TRY(describe_corrections(header, array, &arc_corrected));
     TRY(read_if_set(header, "default bin size (cm)", MM_PER_CM, size));
@@ -92,14 +90,13 @@ static int describe_bins(const InterfileHeader *header, const Rings *rings, Arra
     }
     if (*size > 0)
         array_state_number(array, "bin-size", *size);
-    array_state_number(array, "centre", floor((double)array->stored.shape[2] / 2));
+    array_state_number(array, "centre", floor((double)bins / 2));
     return 0;
 }
 
 /* A view that sums k of the scanner's lies at their mean angle. */
-static int describe_views(const InterfileHeader *header, const Rings *rings, int axis,
-                          Array *array) {
-    const double views = (double)array->stored.shape[3 - axis];
+int interfile_describe_views(const InterfileHeader *header, const Rings *rings, int axis,
+                          double views, Array *array) {
     const double mashed = rings->detectors / (2 * views);
     char key[INTERFILE_KEY_BYTES];
     double first = 0, step = 0;
@@ -112,11 +109,6 @@ static int describe_views(const InterfileHeader *header, const Rings *rings, int
     array_state_number(array, "arc", half_turn ? 180 : step * views);
     return 0;
 }
-
-typedef struct {
-    int count, direct; /* the segment of ring differences about 0 */
-    double planes[INTERFILE_MAX_LIST], least[INTERFILE_MAX_LIST], most[INTERFILE_MAX_LIST];
-} SegmentLists;
 
 static int read_segments(const InterfileHeader *header, int plane_axis, SegmentLists *segments) {
     char key[INTERFILE_KEY_BYTES];
@@ -131,8 +123,9 @@ static int read_segments(const InterfileHeader *header, int plane_axis, SegmentL
     TRY(interfile_list(header, "maximum ring difference per segment", segments->most, &highs));
     if (segments->count != stated || lows != highs || (lows != 0 && lows != stated))
         return BAD_INPUT("%s: \"%s\" and the ring differences must have one entry for each of its "
-                         "%" PRId64 " segments (any but one are oblique segments)",
+                         "%" PRId64 " segments",
                          header->path, key, stated);
+    segments->has_differences = lows > 0;
     /* Siemens lists segment 0 first, and no ring differences. */
     const bool has_table = interfile_has(header, "segment table");
     segments->direct = lows == 0 && (stated == 1 || has_table) ? 0 : -1;
@@ -178,14 +171,10 @@ static int describe_planes(const InterfileHeader *header, const Rings *rings, in
                            Array *array, Selection *selection) {
     SegmentLists segments = {0};
     TRY(read_segments(header, plane_axis, &segments));
+    if (!selection->direct_planes_only && (segments.count > 1 || segments.direct < 0))
+        return interfile_describe_segments(header, rings, &segments, plane_axis, array);
     if (segments.direct < 0)
-        return BAD_INPUT(
-            "%s: has oblique segments, which are not supported, and no known segment 0",
-            header->path);
-    if (segments.count > 1 && !selection->direct_planes_only)
-        return BAD_INPUT("%s: has %d oblique segments, which are not supported; rebin them first "
-                         "(STIR's SSRB), or take the direct planes alone as %s:segment0",
-                         header->path, segments.count - 1, header->path);
+        return BAD_INPUT("%s: has oblique segments only, and no known segment 0", header->path);
     Stored *stored = &array->stored;
     const int a = 3 - plane_axis;
     stored->letters[a] = 'z';
@@ -226,12 +215,14 @@ int interfile_describe_sinogram(const InterfileHeader *header, const char *lette
                          header->path);
     Rings rings = {0};
     TRY(check_kind(header, array, selection->role));
-    TRY(read_rings(header, &rings));
-    TRY(interfile_axis(header, 1, 'b', &array->stored));
-    TRY(interfile_axis(header, view_axis, 'v', &array->stored));
-    array->stored.shape[3 - plane_axis] = 1;
+    TRY(interfile_rings(header, &rings));
+    Stored *stored = &array->stored;
+    TRY(interfile_axis(header, 1, 'b', stored));
+    TRY(interfile_axis(header, view_axis, 'v', stored));
+    const double views = (double)stored->shape[3 - view_axis];
+    stored->shape[3 - plane_axis] = 1;
     if (!flat || interfile_has(header, "matrix size [3]"))
         TRY(describe_planes(header, &rings, plane_axis, array, selection));
-    TRY(describe_views(header, &rings, view_axis, array));
-    return describe_bins(header, &rings, array);
+    TRY(interfile_describe_views(header, &rings, view_axis, views, array));
+    return interfile_describe_bins(header, &rings, stored->shape[2], &stored->spacing[2], array);
 }

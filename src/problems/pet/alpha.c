@@ -21,11 +21,11 @@ static const double MODEL_ERROR = 0.5;
 static const double DEVIATIONS = 0.9;
 static const double FINEST_DETAIL = 1.0 / 3; /* of a bin */
 
-/* Whether bin i and its two neighbours are in one view and all see the image. */
+/* Whether bin i and its two neighbours are in one run and all see the image. */
 static bool is_interior(const Scan *scan, int64_t i) {
-    const int64_t bin = i % scan->scanner->bins;
+    const int64_t bin = i % scan->run;
     const double *f = scan->factors;
-    return bin > 0 && bin + 1 < scan->scanner->bins && f[i - 1] > 0 && f[i] > 0 && f[i + 1] > 0;
+    return bin > 0 && bin + 1 < scan->run && f[i - 1] > 0 && f[i] > 0 && f[i + 1] > 0;
 }
 
 /* φ, from the second differences of the corrected counts along the bins over their variances. */
@@ -67,6 +67,11 @@ static int limit_dispersion(const Scan *scan, double *dispersion) {
     if (*dispersion < LARGEST_OVERESTIMATE * unit)
         *dispersion = fmin(*dispersion, unit);
     return 0;
+}
+
+int pet_scan_dispersion(const Scan *scan, double *dispersion) {
+    TRY(estimate_dispersion(scan, dispersion));
+    return limit_dispersion(scan, dispersion);
 }
 
 /* Means over the bins, weighted by their counts so that the air around the object is left out. */
@@ -112,8 +117,7 @@ int pet_scan_guess_alpha(const Scan *scan, Instance *instance) {
     TypicalBin bin;
     double dispersion;
     TRY(find_typical_bin(scan, &bin));
-    TRY(estimate_dispersion(scan, &dispersion));
-    TRY(limit_dispersion(scan, &dispersion));
+    TRY(pet_scan_dispersion(scan, &dispersion));
     const double views = (double)scan->scanner->views;
     const double pixel = scan->slice.pixel_size, detail = fmax(pixel / bin.width, FINEST_DETAIL);
     const double model_error = MODEL_ERROR * fmax(detail, 1) / bin.breadth;

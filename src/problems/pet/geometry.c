@@ -1,6 +1,8 @@
 /* Each number comes from its option, else from the sinogram's file, else from its default. */
 #include "problems/pet/geometry.h"
 
+#include "io/array/segments.h"
+
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -35,6 +37,12 @@ static int read_number(const Sources *from, const char *key, double fallback, do
                        double *value) {
     *value = number(from, key, fallback);
     return check_range(from, key, *value, low, LONGEST);
+}
+
+int pet_geometry_number(const Options *options, const Array *input, const char *key,
+                        double fallback, double least, double *value) {
+    const Sources from = {options, input, array_info(input)->name};
+    return read_number(&from, key, fallback, least, value);
 }
 
 int pet_geometry_space_bins(Geometry *geometry, double bin_size, double centre,
@@ -118,10 +126,7 @@ static int read_positions(MPI_Comm comm, const Options *options, Scanner *scanne
 }
 
 static int read_scanner(MPI_Comm comm, const Sources *from, Geometry *geometry, double *bin_size) {
-    const ArrayInfo *info = array_info(from->sinogram);
     Scanner *scanner = &geometry->scanner;
-    scanner->views = info->shape[AXIS_VIEW];
-    scanner->bins = info->shape[AXIS_BIN];
     if (PetscMin(scanner->views, scanner->bins) < 2 ||
         PetscMax(scanner->views, scanner->bins) > MOST_PER_AXIS)
         return BAD_INPUT("%s: it has %lld views of %lld bins, but each must be from 2 to %d",
@@ -138,6 +143,8 @@ static int read_scanner(MPI_Comm comm, const Sources *from, Geometry *geometry, 
     TRY(check_range(from, "centre", centre, -MOST_PER_AXIS, MOST_PER_AXIS));
     TRY(read_number(from, "bin-size", *bin_size, SHORTEST, bin_size));
     TRY(read_number(from, "ring-radius", 0, 0, &ring_radius));
+    if (geometry->has_even_bins)
+        ring_radius = 0;
     return agree(comm, pet_geometry_space_bins(geometry, *bin_size, centre, ring_radius));
 }
 
@@ -150,12 +157,11 @@ static int read_slice(const Sources *from, double bin_size, Geometry *geometry) 
         rows = columns;
     int64_t size[3];
     const int given = option_size(from->options, "size", size);
-    if (given > 2)
-        return BAD_INPUT("--size takes N or ROWSxCOLUMNS; the sinogram sets the number of slices");
     if (given > 0) {
+        const double given_rows = (double)size[given == 3];
         if (has_field)
-            pixel_size *= fmax(rows / (double)size[0], columns / (double)size[given - 1]);
-        rows = (double)size[0];
+            pixel_size *= fmax(rows / given_rows, columns / (double)size[given - 1]);
+        rows = given_rows;
         columns = (double)size[given - 1];
     } else if (has_field && option_given(from->options, "pixel-size")) {
         const double ratio = pixel_size / option_real(from->options, "pixel-size");
@@ -171,25 +177,55 @@ static int read_slice(const Sources *from, double bin_size, Geometry *geometry) 
     return 0;
 }
 
-int pet_geometry_read(MPI_Comm comm, const Options *options, Array *sinogram, Geometry *geometry) {
-    const ArrayInfo *info = array_info(sinogram);
-    const Sources from = {options, sinogram, info->name};
+/* One width for all axes, or one across the slices and one along the axis. */
+static int read_spread(const Options *options, double spread[AXES]) {
+    double widths[2];
+    const int given = option_list(options, "psf", widths, 2);
+    if (given > 2)
+        return BAD_INPUT("--psf takes one width, or two: across the axis, and along it");
+    if (given > 0) {
+        spread[AXIS_X] = spread[AXIS_Y] = widths[0];
+        spread[AXIS_Z] = widths[given - 1];
+    }
+    return 0;
+}
+
+int pet_geometry_begin(const Options *options, const Array *input, Geometry *geometry) {
     const char *boundary = option_text(options, "boundary");
     *geometry = (Geometry){.periodic = boundary != NULL && strcmp(boundary, "periodic") == 0,
                            .centre = NAN,
-                           .directions = info->placement};
+                           .directions = array_info(input)->placement};
     /* What a picture's format says of its axes is not meant for a sinogram's. */
-    const bool names_bins = strchr(info->axes, 'b') != NULL;
-    geometry->directions.is_oriented &= names_bins;
-    TRY(array_arrange(sinogram, option_text(options, "axes"), "vb|zvb", "zvb"));
-    const bool spaces_bins = names_bins && info->spacing[AXIS_BIN] > 0;
-    double bin_size = spaces_bins ? info->spacing[AXIS_BIN] : 1;
+    geometry->directions.is_oriented &=
+        strchr(array_info(input)->axes, 'b') != NULL || array_segments(input) != NULL;
+    return read_spread(options, geometry->spread);
+}
+
+int pet_geometry_read_slice(MPI_Comm comm, const Options *options, const Array *input,
+                            double stated_bin_size, Geometry *geometry) {
+    const Sources from = {options, input, array_info(input)->name};
+    double bin_size = stated_bin_size > 0 ? stated_bin_size : 1;
     TRY(read_scanner(comm, &from, geometry, &bin_size));
-    geometry->has_bin_size = spaces_bins || option_given(options, "bin-positions") ||
+    geometry->has_bin_size = stated_bin_size > 0 || option_given(options, "bin-positions") ||
                              !isnan(number(&from, "bin-size", NAN));
+    return read_slice(&from, bin_size, geometry);
+}
+
+int pet_geometry_read(MPI_Comm comm, const Options *options, Array *sinogram, Geometry *geometry) {
+    const ArrayInfo *info = array_info(sinogram);
+    const Sources from = {options, sinogram, info->name};
+    const bool names_bins = strchr(info->axes, 'b') != NULL;
+    int64_t size[3];
+    if (option_size(options, "size", size) > 2)
+        return BAD_INPUT("--size takes N or ROWSxCOLUMNS; the sinogram sets the number of slices");
+    TRY(pet_geometry_begin(options, sinogram, geometry));
+    TRY(array_arrange(sinogram, option_text(options, "axes"), "vb|zvb", "zvb"));
+    geometry->scanner.views = info->shape[AXIS_VIEW];
+    geometry->scanner.bins = info->shape[AXIS_BIN];
+    TRY(pet_geometry_read_slice(comm, options, sinogram, names_bins ? info->spacing[AXIS_BIN] : 0,
+                                geometry));
     geometry->has_thickness =
         info->spacing[AXIS_Z] > 0 || !isnan(number(&from, "slice-thickness", NAN));
-    TRY(read_slice(&from, bin_size, geometry));
     geometry->slices = info->shape[AXIS_Z];
     const double thickness =
         info->spacing[AXIS_Z] > 0 ? info->spacing[AXIS_Z] : geometry->slice.pixel_size;

@@ -13,7 +13,9 @@ typedef struct {
     Slice slice;
     int64_t slices;
     double slice_thickness;
+    double spread[AXES]; /* the widths of --psf, or zeros */
     bool periodic;
+    bool has_even_bins; /* whatever --ring-radius says */
     bool has_bin_size, has_thickness;     /* from an option or the file, rather than by default */
     double bin_size, centre, ring_radius; /* the centre is NaN with --bin-positions */
     Placement directions;                 /* of the scanner's axes, if the file says */
@@ -21,6 +23,14 @@ typedef struct {
 
 /* Collective. Leaves the sinogram arranged as (z, v, b), and reads no counts. */
 int pet_geometry_read(MPI_Comm comm, const Options *options, Array *sinogram, Geometry *geometry);
+/* Its parts, for inputs that are no stacks of slices. The first two are not collective, and the
+ * third takes the scanner's views and bins as set. */
+int pet_geometry_begin(const Options *options, const Array *input, Geometry *geometry);
+/* From the option, else the file, else the fallback; refuses what is below `least`. */
+int pet_geometry_number(const Options *options, const Array *input, const char *key,
+                        double fallback, double least, double *value);
+int pet_geometry_read_slice(MPI_Comm comm, const Options *options, const Array *input,
+                            double stated_bin_size, Geometry *geometry);
 void pet_geometry_release(Geometry *geometry);
 
 /* Gives the scanner its edges, or moves them: bin i lies at (i − centre) · bin_size, along a line

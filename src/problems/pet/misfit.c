@@ -34,12 +34,19 @@ static double poisson_misfit(double m) {
     return m > 0 ? exp(-m) * sum - m * log(m) : 0;
 }
 
-int pet_scan_measure_fit(Scan *scan, Vec image, Fit *fit) {
-    enum { LIVE, DEAD, POISSON, ALIKE, SIGNAL, FRACTIONS, SUMS };
-    double sums[SUMS] = {0}, before = 0;
-    TRY(pet_scan_emissions(scan, image, scan->work));
-    for (int64_t i = 0; i < scan->bins; i++) {
-        const double b = scan->counts[i], m = fmax(scan->work[i], 0) + scan->background[i];
+enum { LIVE, DEAD, POISSON, ALIKE, SIGNAL, FRACTIONS, SUMS };
+
+typedef struct {
+    const Scan *scan;
+    double sums[SUMS];
+} Tally;
+
+static void tally_run(void *context, int64_t first, int64_t count, double *values) {
+    const Scan *scan = ((Tally *)context)->scan;
+    double *sums = ((Tally *)context)->sums, before = 0;
+    for (int64_t i = first; i < first + count; i++) {
+        const double emitted = values[i - first];
+        const double b = scan->counts[i], m = fmax(emitted, 0) + scan->background[i];
         const double h = misfit(m, b);
         if (scan->factors[i] == 0) { /* no image changes these */
             sums[DEAD] += h;
@@ -48,11 +55,17 @@ int pet_scan_measure_fit(Scan *scan, Vec image, Fit *fit) {
         const double residual = copysign(sqrt(h), b - m);
         sums[LIVE] += h;
         sums[POISSON] += poisson_misfit(m);
-        sums[ALIKE] += i % scan->scanner->bins > 0 ? residual * before : 0;
-        sums[SIGNAL] += m > 0 ? scan->work[i] * (scan->work[i] / m) : 0;
+        sums[ALIKE] += i % scan->run > 0 ? residual * before : 0;
+        sums[SIGNAL] += m > 0 ? emitted * (emitted / m) : 0;
         sums[FRACTIONS] += b != floor(b);
         before = residual;
     }
+}
+
+int pet_scan_measure_fit(const Scan *scan, const Operator *op, Vec image, Fit *fit) {
+    Tally tally = {scan, {0}};
+    double *sums = tally.sums;
+    TRY(operator_pass(op, image, tally_run, &tally, NULL));
     TRY(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPI_DOUBLE, MPI_SUM, scan->comm));
     const double independent = sums[LIVE] - fmax(sums[ALIKE], 0);
     const bool are_counts =

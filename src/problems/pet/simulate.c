@@ -4,6 +4,7 @@
 
 #include "base/random.h"
 #include "io/store/grid_field.h"
+#include "problems/pet/oblique/oblique.h"
 #include "problems/pet/scan.h"
 
 #include <math.h>
@@ -20,6 +21,10 @@ const OptionSpec pet_simulate_options[] = {
     {"activity", TAKES_POSITIVE, "A", "1", "the phantom's peak, in counts per pixel of ray"},
     {"background", TAKES_NONNEGATIVE, "C", "0.1", "mean background counts in a bin"},
     {"slice-thickness", TAKES_POSITIVE, "L", "1", "of a stack, in pixels"},
+    {"rings", TAKES_COUNT, "N", NULL,
+     "a fully 3D scan, with rings 2 slices apart; then size 64, size bins and 3 size/4 views"},
+    {"span", TAKES_COUNT, "N", NULL, "the ring differences in each segment (1)"},
+    {"max-ring-difference", TAKES_INDEX, "D", NULL, "in the last segment (rings - 1)"},
     {0}};
 
 /* Shepp and Logan's ellipses with Toft's contrasts, given a depth so that they fill a volume. */
@@ -37,15 +42,15 @@ static double coordinate(const Grid *grid, int axis, int64_t local) {
     return (double)(2 * (grid->box.start[axis] + local) + 1) / (double)grid->spec.size[axis] - 1;
 }
 
-static void add_ellipsoid(const Grid *grid, size_t index, double *image) {
+static void add_ellipsoid(const Grid *grid, double width, size_t index, double *image) {
     const double angle = ELLIPSOIDS[index].degrees * M_PI / 180;
     const double cosine = cos(angle), sine = sin(angle);
     const int64_t *count = grid->box.count;
     for (int64_t row = 0; row < count[AXIS_Z] * count[AXIS_Y]; row++) {
         const double w = coordinate(grid, AXIS_Z, row / count[AXIS_Y]) / ELLIPSOIDS[index].depth;
-        const double y = -coordinate(grid, AXIS_Y, row % count[AXIS_Y]) - ELLIPSOIDS[index].y;
+        const double y = -coordinate(grid, AXIS_Y, row % count[AXIS_Y]) / width - ELLIPSOIDS[index].y;
         for (int64_t column = 0; column < count[AXIS_X] && fabs(w) <= 1; column++) {
-            const double x = coordinate(grid, AXIS_X, column) - ELLIPSOIDS[index].x;
+            const double x = coordinate(grid, AXIS_X, column) / width - ELLIPSOIDS[index].x;
             const double u = (x * cosine + y * sine) / ELLIPSOIDS[index].width;
             const double v = (y * cosine - x * sine) / ELLIPSOIDS[index].height;
             if (u * u + v * v + w * w <= 1)
@@ -54,11 +59,11 @@ static void add_ellipsoid(const Grid *grid, size_t index, double *image) {
     }
 }
 
-static int draw_phantom(const Grid *grid, double activity, Vec truth) {
+int pet_draw_phantom(const Grid *grid, double activity, double width, Vec truth) {
     double *image;
     TRY(VecGetArray(truth, &image));
     for (size_t i = 0; i < sizeof ELLIPSOIDS / sizeof *ELLIPSOIDS; i++)
-        add_ellipsoid(grid, i, image);
+        add_ellipsoid(grid, width, i, image);
     for (PetscInt j = 0; j < grid->space.nodes; j++) /* 1 − 0.8 − 0.2 is not quite 0 */
         image[j] = image[j] > 1e-9 ? activity * image[j] : 0;
     return VecRestoreArray(truth, &image);
@@ -111,9 +116,6 @@ static int choose_geometry(const Options *options, Simulation *simulation) {
     if (PetscMin(scanner.views, scanner.bins) < 2 ||
         PetscMax(scanner.views, scanner.bins) > MOST_PER_AXIS)
         return BAD_INPUT("--views and --bins must lie between 2 and %d", MOST_PER_AXIS);
-    if (fmax(option_real(options, "activity"), option_real(options, "background")) >
-        LARGEST_ACTIVITY)
-        return BAD_INPUT("--activity and --background must be at most %g", LARGEST_ACTIVITY);
     simulation->geometry = (Geometry){.scanner = scanner,
                                       .slice = slice,
                                       .slices = given == 3 ? size[0] : 1,
@@ -168,13 +170,20 @@ static int simulate(MPI_Comm comm, const Options *options, Store *store, Simulat
     TRY(grid_create(comm, &spec, &simulation->grid));
     TRY(pet_scan_create(simulation->grid, &geometry->scanner, &geometry->slice, &simulation->scan));
     TRY(space_create_field(&simulation->grid->space, FIELD_PRIMAL, &simulation->truth));
-    TRY(draw_phantom(simulation->grid, option_real(options, "activity"), simulation->truth));
+    TRY(pet_draw_phantom(simulation->grid, option_real(options, "activity"), 1, simulation->truth));
     TRY(draw_counts(&simulation->scan, simulation->truth, option_real(options, "background"),
                     (uint64_t)option_integer(options, "seed")));
     return write_problem(simulation, options, store);
 }
 
 int pet_simulate(MPI_Comm comm, const Options *options, Store *store) {
+    if (fmax(option_real(options, "activity"), option_real(options, "background")) >
+        LARGEST_ACTIVITY)
+        return BAD_INPUT("--activity and --background must be at most %g", LARGEST_ACTIVITY);
+    if (option_given(options, "rings"))
+        return oblique_simulate(comm, options, store);
+    if (option_given(options, "span") || option_given(options, "max-ring-difference"))
+        return BAD_INPUT("--span and --max-ring-difference need --rings");
     Simulation simulation = {0};
     const int status = simulate(comm, options, store, &simulation);
     (void)VecDestroy(&simulation.truth);

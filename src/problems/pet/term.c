@@ -8,7 +8,8 @@ static int backproject(void *context, const double *samples, Vec x) {
     Scan *scan = context;
     for (int64_t i = 0; i < scan->bins; i++)
         scan->work[i] = scan->factors[i] * samples[i];
-    return pet_backproject_field(scan->projector, scan->work, x);
+    TRY(pet_backproject_field(scan->projector, scan->work, x));
+    return spread_in_place(scan->spread, x);
 }
 
 static int start(void *context, Vec x) {
