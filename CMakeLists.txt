@@ -30,7 +30,7 @@ find_package(ZLIB REQUIRED)
 find_package(Threads REQUIRED)
 set(HDF5_PREFER_PARALLEL ON)
 find_package(HDF5 REQUIRED COMPONENTS C)
-if(NOT HDF5_IS_PARALLEL)
+if(NOT HDF5_IS_PARALLEL AND NOT HDF5_PROVIDES_PARALLEL) # the second is HDF5 2's name
   message(FATAL_ERROR "pdmcc needs a parallel HDF5; set HDF5_ROOT to one")
 endif()
 

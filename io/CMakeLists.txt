@@ -31,3 +31,9 @@ add_library(pdmcc_io STATIC ${io_sources})
 target_include_directories(pdmcc_io SYSTEM PUBLIC ${HDF5_INCLUDE_DIRS} PRIVATE ${optional_includes})
 target_link_libraries(pdmcc_io PUBLIC pdmcc_core ${HDF5_C_LIBRARIES}
                                PRIVATE ${optional_libraries} EXPAT::EXPAT ZLIB::ZLIB)
+
+# Where Spack or conda has GNU's libiconv, its header takes the place of the C library's.
+find_library(ICONV_LIBRARY iconv)
+if(ICONV_LIBRARY)
+  target_link_libraries(pdmcc_io PRIVATE ${ICONV_LIBRARY})
+endif()

@@ -1,5 +1,7 @@
 /* Atomic replacement of a file that all ranks write. */
+#ifndef _GNU_SOURCE
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): for fallocate */
+#endif
 #include "io/store/file.h"
 
 #include "io/array/path.h"
