@@ -79,7 +79,8 @@ static bool has_companion(const Array *file, const char *name) {
     return found;
 }
 
-/* MATLAB's files are tried under several roles, so what a wrong one finds is not worth a warning. */
+/* MATLAB's files are tried under several roles, so what a wrong one finds is not worth a warning.
+ */
 static bool try_role(MPI_Comm comm, const char *role, EitData *data) {
     array_close(data->file);
     data->file = NULL;
@@ -185,8 +186,9 @@ static int find_frames(const Layout *layout, EitData *data) {
     if (rank > 2 || eit_data_size(data) > MOST_READINGS)
         return BAD_INPUT("%s: is %s, but one frame of EIT has two axes and at most %d values",
                          info->name, array_shape_text(info, text), MOST_READINGS);
-    const Table frame = rank == 2 ? (Table){shape[layout->by_column], shape[!layout->by_column], NULL}
-                                  : (Table){1, rank == 1 ? shape[0] : 1, NULL};
+    const Table frame = rank == 2
+                            ? (Table){shape[layout->by_column], shape[!layout->by_column], NULL}
+                            : (Table){1, rank == 1 ? shape[0] : 1, NULL};
     TRY(check_fit(data, layout->values, &frame));
     if (!layout->by_column || rank < 2)
         return 0;

@@ -33,8 +33,9 @@ static int find_target(Export *export) {
     static const struct {
         const char *extension;
         Target target;
-    } targets[] = {{".png", TO_PNG},      {".tif", TO_TIFF}, {".tiff", TO_TIFF}, {".nii", TO_NIFTI},
-                   {".nii.gz", TO_NIFTI}, {".npy", TO_NPY},  {".cfl", TO_CFL}, {".hv", TO_INTERFILE}};
+    } targets[] = {{".png", TO_PNG},   {".tif", TO_TIFF},     {".tiff", TO_TIFF},
+                   {".nii", TO_NIFTI}, {".nii.gz", TO_NIFTI}, {".npy", TO_NPY},
+                   {".cfl", TO_CFL},   {".hv", TO_INTERFILE}};
     for (size_t i = 0; i < sizeof targets / sizeof *targets; i++)
         if (path_has_extension(export->path, targets[i].extension)) {
             export->target = targets[i].target;

@@ -83,8 +83,7 @@ static int start_frame(Run *run, int64_t slot) {
     Vec image;
     TRY(instance->series.select(instance->problem.context,
                                 frame_of_slot(&run->series->frames, slot)));
-    if (run->solver != NULL && slot % RUN_FRAMES != 0 &&
-        slot == run->series->last + 1) {
+    if (run->solver != NULL && slot % RUN_FRAMES != 0 && slot == run->series->last + 1) {
         TRY(pdmcc_image(run->solver, &image));
         TRY(instance->series.adapt(instance->problem.context, image));
         return pdmcc_set_alpha(run->solver, instance->problem.alpha);

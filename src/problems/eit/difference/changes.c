@@ -7,7 +7,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { SAMPLED_FRAMES = 128 };
+enum { SAMPLED_FRAMES = 512 };
 /* No body changes its typical reading by this factor. */
 static const double UNLIKELY_RATIO = 5;
 

@@ -16,7 +16,7 @@
 /* A group has a rank for so many nodes, at least. */
 static const double RANK_NODES = 50000;
 /* A fit is poor above both: over Weighting.expected, and over the misfit of the whole change. */
-static const double MOST_MISFIT = 2, MOST_UNFITTED = 0.25;
+static const double MOST_MISFIT = 1.5, MOST_UNFITTED = 0.25;
 
 /* The solver's context is the term, so that comes first. */
 typedef struct {

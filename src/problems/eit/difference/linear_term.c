@@ -227,8 +227,9 @@ static int exact_step(void *context, double sigma, Vec x, Vec y, Vec bound_dual,
     return pull_to_data(term, sigma, x_next);
 }
 
-/* Adds the smooth image that a quadratic penalty makes of what x leaves of the data. The solver takes
- * its first σ from the slopes of x, so it must not start from the flat image of a reference frame. */
+/* Adds the smooth image that a quadratic penalty makes of what x leaves of the data. The solver
+ * takes its first σ from the slopes of x, so it must not start from the flat image of a reference
+ * frame. */
 int linear_term_adapt(void *context, Vec x) {
     LinearTerm *term = context;
     return pull_to_data(term, term->first_sigma, x);

@@ -17,9 +17,13 @@ static const double CANCELLING = 3;
 static const double RIDGE = 0.1;
 /* An outlier leaves more than this many times the median, plus the second over the frames. */
 static const double OUTLIER = 2, OUTLIER_OF_ONE = 2.5;
+/* Over the root mean square. A higher peak tells of a contact that fails now and then. */
+static const double USUAL_PEAK = 3;
+/* The errors, over what the smooth image leaves: it has fitted some of them. */
+static const double ERROR_RATIO = 1.3;
 /* Shares of the signal: what a linearised, uniform body gets wrong even if it can fit the data, and
  * the most that it leaves of a sound recording. */
-static const double MODEL_ERROR = 0.12, MOST_UNEXPLAINED = 0.35;
+static const double MODEL_ERROR = 0.04, MOST_UNEXPLAINED = 0.3;
 static const double LEAST_SIGNAL = 1e-9;
 /* The skin is where the data see this many times as keenly as is typical, and its changes move the
  * readings by so many of their deviations. */
@@ -222,11 +226,14 @@ static int distrust_outliers(Work *work) {
     int64_t count = 0;
     for (int64_t k = 0; k < residuals.rows; k++) {
         work->left[k] = reach[k] = 0;
-        for (int64_t f = 0; f < residuals.columns; f++)
+        double peak = 0;
+        for (int64_t f = 0; f < residuals.columns; f++) {
             work->left[k] += PetscSqr(*dense_at(residuals, k, f)) / frames;
+            peak = fmax(peak, fabs(*dense_at(residuals, k, f)));
+        }
         for (int64_t j = 0; j < features.columns; j++)
             reach[k] += PetscSqr(*dense_at(features, k, j));
-        work->left[k] = sqrt(work->left[k]);
+        work->left[k] = fmax(sqrt(work->left[k]), peak / USUAL_PEAK);
         greatest = fmax(greatest, reach[k]);
     }
     for (int64_t k = 0; k < residuals.rows; k++)
@@ -263,8 +270,9 @@ static int weigh_by_residuals(Work *work, const Changes *changes, Weighting *wei
     TRY(frame_level(work, work->sample, &weighting->signal));
     TRY(frame_level(work, work->residuals, &left));
     const double signal = weighting->signal = fmax(weighting->signal, LEAST_SIGNAL);
-    const double error = hypot(left, MODEL_ERROR * signal);
-    const double allowed = hypot(fmin(left, MOST_UNEXPLAINED * signal), MODEL_ERROR * signal);
+    const double error = hypot(ERROR_RATIO * left, MODEL_ERROR * signal);
+    const double allowed =
+        hypot(ERROR_RATIO * fmin(left, MOST_UNEXPLAINED * signal), MODEL_ERROR * signal);
     weighting->unexplained = left / signal;
     for (int64_t k = 0; k < changes->count; k++) {
         const double stated =
