@@ -64,7 +64,8 @@ def test_series_on_tetrahedra(pdmcc, read, refused):
     pdmcc("export", "a.h5", "-o", "a.nii", "--size", 20)
     image = nibabel.load("a.nii")
     assert image.shape == (20, 15, 10, 2)
-    places = nibabel.affines.apply_affine(image.affine, np.indices(image.shape[:3]).T).swapaxes(0, 2)
+    voxels = np.moveaxis(np.indices(image.shape[:3]), 0, -1)
+    places = nibabel.affines.apply_affine(image.affine, voxels)
     expected = np.where(hull.find_simplex(places)[..., None] < 0, np.nan, places @ slopes.T)
     assert np.allclose(image.get_fdata(), expected, atol=1e-4, equal_nan=True)
     assert np.allclose(read("a.h5", "--size", 20, "--frame", 1, "--slice", "x=7"),

@@ -1,6 +1,6 @@
 #include "harness.h"
 
-#include "io/array/array.h"
+#include "io/formats/eit_data.h"
 
 #include <sanitizer/lsan_interface.h>
 #include <stdio.h>
@@ -51,6 +51,14 @@ static void read_three_ways(Array *array) {
         succeeded(array_read(array, start, info->shape, 2, other)) &&
         other[2 * (total - 1)] != *last)
         abort();
+}
+
+void exercise_eit_data(const char *path) {
+    start_mpi();
+    EitData data;
+    if (succeeded(eit_data_read(MPI_COMM_SELF, path, &data)))
+        (void)succeeded(eit_data_read_frames(&data, data.frames - 1, 1, data.value));
+    eit_data_clear(&data);
 }
 
 void exercise_array(const char *spec) {

@@ -12,5 +12,7 @@ void put_file(const char *name, const void *bytes, size_t size);
 /* Opens the array and, if it is small, reads it whole and in part, as stored and transposed.
  * Aborts if a refusal is not of bad input, or if the readings disagree. */
 void exercise_array(const char *spec);
+/* Reads the file as EIT data, and its last frame. Aborts if a refusal is not of bad input. */
+void exercise_eit_data(const char *path);
 
 #endif

@@ -13,6 +13,7 @@ from PIL import Image
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 import format_samples as samples  # noqa: E402
+from support import devices  # noqa: E402
 
 
 def npy():
@@ -104,6 +105,24 @@ def matlab():
         yield stream.getvalue()
 
 
+def goettingen():
+    yield devices.goettingen_file(np.arange(2 * 208).reshape(2, -1))
+
+
+def draeger():
+    yield devices.draeger_file(np.arange(208)[None])
+
+
+def eidors():
+    readings = samples.numbers(40, 2)
+    for contents in [{"vv": readings, "skip": 1, "FR": 2}, {"vv": {"meas": samples.numbers(64)}},
+                     {"vv": readings, "model": {"stimulation": devices.stimulation(8)}}]:
+        for is_compressed in False, True:
+            stream = io.BytesIO()
+            scipy.io.savemat(stream, contents, do_compression=is_compressed)
+            yield stream.getvalue()
+
+
 def hdf5():
     image = "\nD image 234 1 2 3\n"
     for lines in ["T image axes z|y|x\nD x 4 0 2 4 6\nC x units cm\nN image spacing 1 2 3",
@@ -128,6 +147,7 @@ def folder():
 if __name__ == "__main__":
     name, corpus = sys.argv[1:]
     makers = {maker.__name__: maker for maker in (npy, cfl, interfile, ismrmrd, nifti, png, tiff,
-                                                  matlab, hdf5, folder, fastmri)}
+                                                  matlab, hdf5, folder, fastmri, goettingen,
+                                                  draeger, eidors)}
     for number, seed in enumerate(makers.get(name, list)()):
         Path(corpus, f"seed-{number}").write_bytes(seed)
