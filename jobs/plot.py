@@ -52,7 +52,7 @@ def plane_of(array: Any, index: Optional[int]) -> Values:
 
 
 def level_section(points: Values, cells: Values, height: Optional[float]) -> tuple[Mesh, Sampler]:
-    """A mesh as triangles, and the map from its nodal values to their corners. Tetrahedra are cut."""
+    """Triangles, and the map from nodal values to their corners. Tetrahedra are cut."""
     if points.shape[1] == 2:
         return (points, cells), lambda values: values
     low, high = points[:, 2].min(), points[:, 2].max()
