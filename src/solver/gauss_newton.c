@@ -11,6 +11,7 @@
 enum { SHORT_MODEL = 25, LONG_MODEL = 50 };
 enum { MOST_HALVINGS = 5 };
 static const double FIRST_DAMPING = 3, LEAST_DAMPING = 1e-3, MOST_DAMPING = 1e6;
+static const double MOST_LOSS = 1e-3; /* of the objective, in one step */
 /* What is still to be gained, over the larger of the last two models' gains. */
 static const double TAIL = 2;
 /* An objective below this share of the total variation of a large object counts as zero. */
@@ -35,10 +36,11 @@ static int evaluate(Iterate *iterate, double *objective, Variation *sums) {
 }
 
 /* Halves the step until it gains a tenth of what the model promised. A model that was solved
- * inexactly may promise a small loss, and the step may then lose 1.9 times that. */
+ * inexactly may promise a small loss, and the step may then lose 1.9 times that, up to MOST_LOSS.
+ */
 static int backtrack(const GaussNewton *newton, Iterate *iterate, double promised,
                      double *objective) {
-    double demanded = promised - 0.9 * fabs(promised);
+    double demanded = fmax(promised - 0.9 * fabs(promised), -MOST_LOSS * newton->objective);
     Variation sums;
     for (int k = 0; k < MOST_HALVINGS && newton->objective - *objective < demanded; k++) {
         demanded *= 0.5;
@@ -46,6 +48,25 @@ static int backtrack(const GaussNewton *newton, Iterate *iterate, double promise
         TRY(evaluate(iterate, objective, &sums));
     }
     return 0;
+}
+
+/* A second-order correction: where the data are precise, the objective has a narrow, bent valley,
+ * which a straight step soon leaves. */
+static int correct_step(Iterate *iterate, double *objective) {
+    const Linearisation *linearisation = iterate->problem.structure->linearisation;
+    Variation sums;
+    Vec correction;
+    double corrected;
+    TRY(linearisation->correct(iterate->problem.context, iterate->scratch, &correction));
+    TRY(VecAXPY(iterate->x, 1, correction));
+    TRY(evaluate(iterate, &corrected, &sums));
+    if (corrected < *objective) {
+        *objective = corrected;
+        return 0;
+    }
+    TRY(VecAXPY(iterate->x, -1, correction));
+    return clamp_field(iterate->x, iterate->problem.lower, iterate->problem.upper,
+                       iterate->scratch);
 }
 
 static int move_point(Solver *solver, double objective, int iterations) {
@@ -74,8 +95,13 @@ static int judge_model(Solver *solver) {
     TRY(evaluate(iterate, &objective, &sums));
     TRY(term->linearisation->model_value(iterate->problem.context, iterate->scratch, &model));
     model += alpha * sums.variation;
-    const double promised = newton->objective - model, excess = objective - model;
-    const bool trusted = 0.25 * fabs(promised) > excess, doubted = excess > 0.75 * fabs(promised);
+    const double promised = newton->objective - model;
+    if (objective - model > 0.25 * fabs(promised))
+        TRY(correct_step(iterate, &objective));
+    const double excess = objective - model;
+    const bool has_failed = promised < -MOST_LOSS * newton->objective;
+    const bool trusted = !has_failed && 0.25 * fabs(promised) > excess;
+    const bool doubted = has_failed || excess > 0.75 * fabs(promised);
     newton->damping_level *= trusted ? 1.0 / 3 : doubted ? 4 : 1;
     newton->damping_level = fmin(fmax(newton->damping_level, LEAST_DAMPING), MOST_DAMPING);
     TRY(backtrack(newton, iterate, promised, &objective));

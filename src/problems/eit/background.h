@@ -1,13 +1,15 @@
-/* The uniform conductivity, and the contact impedances, that best explain some measurements. */
+/* The uniform conductivity, and the contact impedances, that best explain some measurements. Every
+ * call is collective, and leaves the same numbers on every rank. */
 #ifndef PDMCC_PROBLEMS_EIT_BACKGROUND_H
 #define PDMCC_PROBLEMS_EIT_BACKGROUND_H
 
 #include "problems/eit/term.h"
 
-/* Collective. Fits to term->misfit, made of `measurements` values, and sets term->background and
- * the model's contacts, with the model solved there. `known` holds the contact impedances, or is
- * NULL; fitted ones may differ from each other by about the factor exp(spread). The background is
- * 0 if the data have the opposite sign to the model's. */
-int eit_fit_background(Term *term, int64_t measurements, const double *known, double spread);
+/* Sets the background, and contacts that are usual for it, and solves the model there. */
+int eit_guess_background(Term *term, double background);
+/* Improves term->background and the model's contacts to fit term->misfit, which is made of
+ * `measurements` values, and solves the model there. `known` holds the contact impedances, or is
+ * NULL. If they `are_alike`, only those that stand out already may differ much from the rest. */
+int eit_fit_background(Term *term, int64_t measurements, const double *known, bool are_alike);
 
 #endif

@@ -7,6 +7,7 @@
 #include "problems/eit/geometry.h"
 #include "problems/eit/metric.h"
 #include "problems/eit/simulate.h"
+#include "problems/eit/unseen.h"
 #include "problems/eit/visibility.h"
 #include "problems/modality.h"
 
@@ -28,6 +29,8 @@ static const OptionSpec OPTIONS[] = {
     {"reference", TAKES_INPUT, "FILE", NULL,
      "the same measurements of the uniform body, to correct the model with"},
     SELECTION_OPTIONS,
+    {"magnitudes", TAKES_NOTHING, NULL, NULL,
+     "the readings have lost their signs; take those of a uniform body"},
     {"contact-impedance", TAKES_POSITIVE, "Z", NULL,
      "of every electrode; by default the file's, or fitted"},
     {"bounds", TAKES_LIST, "MIN,MAX", NULL,
@@ -80,7 +83,8 @@ static int read_inputs(MPI_Comm comm, const Options *options, Eit *eit) {
         TRY(eit_read_reference(comm, options, &eit->data, &eit->reference));
         TRY(eit_match_reference(&eit->data, &eit->reference));
     }
-    TRY(protocol_create(&eit->data, &eit->protocol));
+    TRY(eit->reference.name != NULL ? protocol_create_with_unseen(&eit->data, &eit->protocol)
+                                    : protocol_create(&eit->data, &eit->protocol));
     return eit_geometry_read(comm, options, &eit->data, &eit->geometry);
 }
 
@@ -151,7 +155,7 @@ static int save(void *context, Store *store) {
 }
 
 static int calibrate_term(const Options *options, Eit *eit) {
-    const EitData *reference = option_given(options, "reference") ? &eit->reference : NULL;
+    EitData *reference = option_given(options, "reference") ? &eit->reference : NULL;
     const double *contact = eit->data.contact;
     double given[MOST_ELECTRODES], bounds[2];
     if (option_given(options, "contact-impedance")) {
@@ -160,7 +164,9 @@ static int calibrate_term(const Options *options, Eit *eit) {
         contact = given;
     }
     Term *term = &eit->term;
-    TRY(eit_calibrate(&eit->data, reference, contact, term, &eit->calibration));
+    const Frames frames = {&eit->data, reference, &eit->protocol, contact,
+                           option_given(options, "magnitudes")};
+    TRY(eit_calibrate(&frames, term, &eit->calibration));
     const bool has_bounds = option_list(options, "bounds", bounds, 2) == 2;
     term->lower = has_bounds ? bounds[0] : term->background / CONTRAST;
     term->upper = has_bounds ? bounds[1] : term->background * CONTRAST;
@@ -194,6 +200,9 @@ static void describe(const Eit *eit, Instance *instance) {
              "background %.4g, contact impedance %.2g to %.2g: residual %.2f %% of %s",
              term->background, least, most, 100 * eit->calibration.residual,
              eit->reference.name != NULL ? "the reference" : "the data");
+    if (eit->calibration.has_gains)
+        log_note(eit->mesh->space.comm,
+                 "the reference shows unequal gains, which were divided out");
     snprintf(instance->description, sizeof instance->description,
              "%lld nodes, %d electrodes, %lld measurements (%lld independent)",
              (long long)eit->mesh->space.total_nodes, eit->data.electrodes,

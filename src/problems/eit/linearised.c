@@ -13,6 +13,8 @@
 /* A cell across which x changes by less than this counts as flat, and gets the longest dual step.
  */
 static const double FLAT_JUMP = 0.003;
+/* How much an edge shortens that step. */
+static const double EDGE_WEIGHT = 2;
 /* The step of the bounds' dual variable, far from them and within NEAR_BOUND of them. */
 static const double FREE_PENALTY = 3, BOUND_PENALTY = 300, NEAR_BOUND = 0.1;
 /* The response is about as linear in a relative change anywhere: damping goes as 1/(x₀ + this)². */
@@ -52,7 +54,7 @@ void eit_linearised_destroy(Term *term) {
     free(model);
 }
 
-static int choose_diagonals(Term *term) {
+static int choose_diagonals(Term *term, double sigma) {
     const Mesh *mesh = term->model.mesh;
     const Linearised *model = term->linearised;
     const double length = mesh_width(mesh);
@@ -64,9 +66,12 @@ static int choose_diagonals(Term *term) {
     double *point = arrays[0], *mass = arrays[1], *penalty = arrays[2], *damping = arrays[3];
     for (PetscInt i = 0; i < mesh->space.nodes; i++) {
         const double gap = fmin(point[i] - term->lower, term->upper - point[i]) / term->background;
+        const double room = fmin(point[i] / term->lower - 1, 1 - point[i] / term->upper);
+        damping[i] = level / PetscSqr(DAMPING_SHIFT + point[i] / term->background);
         penalty[i] =
             mass[i] / length * (FREE_PENALTY + BOUND_PENALTY / (1 + PetscSqr(gap / NEAR_BOUND)));
-        damping[i] = level / PetscSqr(DAMPING_SHIFT + point[i] / term->background);
+        /* A bound must act sooner than the damping, or no step keeps within it. */
+        penalty[i] += damping[i] / (sigma * (1 + room * room));
     }
     return return_arrays(4, fields, arrays);
 }
@@ -79,8 +84,8 @@ static int build_metric(Term *term, double sigma) {
     TRY(VecEqual(model->point, term->clamped, &is_at_point));
     if (!is_at_point || !term->has_residual)
         TRY(eit_term_value(term, model->point, &value));
-    TRY(mesh_fit_steps(term->model.mesh, model->point, term->background, FLAT_JUMP));
-    TRY(choose_diagonals(term));
+    TRY(mesh_fit_steps(term->model.mesh, model->point, term->background / EDGE_WEIGHT, FLAT_JUMP));
+    TRY(choose_diagonals(term, sigma));
     TRY(VecWAXPY(model->source, 1 / sigma, model->damping, term->data.bound_steps));
     model->has_metric = true;
     return eit_metric_build(&model->metric, term, sigma, model->source);
@@ -100,6 +105,14 @@ int eit_exact_step(void *context, double sigma, Vec x, Vec y, Vec bound_dual, Ve
                     bound_dual));
     TRY(eit_metric_step(&model->metric, model->source, x_next));
     return VecAXPY(x_next, 1, model->point);
+}
+
+int eit_correct_step(void *context, Vec x, Vec *correction) {
+    const Term *term = context;
+    Linearised *model = term->linearised;
+    *correction = model->source;
+    TRY(VecWAXPY(model->source, -1, model->point, x));
+    return eit_metric_correct(&model->metric, term->residual, model->source);
 }
 
 int eit_model_value(void *context, Vec x, double *value) {

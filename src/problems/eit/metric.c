@@ -52,26 +52,26 @@ static int factor_sparse(EitMetric *metric, Vec diagonal) {
     return mesh_system_factor(system);
 }
 
-/* Keeps rows `first` on of J, and forms the same rows of JBJᵀ up to the diagonal. */
-static int smooth_block(EitMetric *metric, int first) {
+static Dense block_of(const EitMetric *metric, int first) {
     const int64_t nodes = metric->jacobian.columns;
     const int64_t count = PetscMin(METRIC_BLOCK, metric->jacobian.rows - first);
-    double *values = metric->block.values;
-    const Dense block = dense_part(dense_view(values, METRIC_BLOCK, nodes), 0, 0, count, nodes);
-    if (nodes > 0)
-        dense_copy(block, dense_part(metric->jacobian, first, 0, count, nodes));
-    TRY(mesh_system_precondition(&metric->system, METRIC_BLOCK, values, values));
-    dense_multiply(1, block, turned(dense_part(metric->jacobian, 0, 0, first + count, nodes)), 0,
-                   dense_part(metric->gram, first, 0, count, first + count));
+    return dense_part(dense_view(metric->block.values, METRIC_BLOCK, nodes), 0, 0, count, nodes);
+}
+
+/* Rows `first` on of JBJᵀ, up to the diagonal. */
+static int smooth_block(EitMetric *metric, int first) {
+    const Dense block = block_of(metric, first), jacobian = metric->jacobian;
+    dense_copy(dense_part(jacobian, first, 0, block.rows, block.columns), block);
+    TRY(mesh_system_precondition(&metric->system, METRIC_BLOCK, block.values, block.values));
+    dense_multiply(1, block, turned(dense_part(jacobian, 0, 0, first + block.rows, block.columns)),
+                   0, dense_part(metric->gram, first, 0, block.rows, first + block.rows));
     return 0;
 }
 
-static int form_gram(EitMetric *metric, Term *term) {
+static int form_gram(EitMetric *metric) {
     const Dense gram = metric->gram;
-    for (int first = 0; first < gram.rows; first += METRIC_BLOCK) {
-        TRY(response_jacobian(&term->model, first, &metric->block));
+    for (int first = 0; first < gram.rows; first += METRIC_BLOCK)
         TRY(smooth_block(metric, first));
-    }
     for (int64_t j = 0; j < gram.rows; j++)
         for (int64_t k = 0; k < j; k++)
             *dense_at(gram, k, j) = *dense_at(gram, j, k);
@@ -79,14 +79,23 @@ static int form_gram(EitMetric *metric, Term *term) {
                          MPI_SUM, metric->system.mesh->space.comm);
 }
 
+static int store_jacobian(EitMetric *metric, ElectrodeModel *model) {
+    for (int first = 0; first < metric->jacobian.rows; first += METRIC_BLOCK) {
+        const Dense block = block_of(metric, first);
+        TRY(response_jacobian(model, first, &metric->block));
+        dense_copy(block, dense_part(metric->jacobian, first, 0, block.rows, block.columns));
+    }
+    return 0;
+}
+
 int eit_metric_build(EitMetric *metric, Term *term, double sigma, Vec diagonal) {
     static Event event = {.name = "Linearise"};
-    const int64_t rank = metric->whitener.rows;
     event_begin(&event);
     metric->sigma = sigma;
-    dense_copy(dense_column(term->residual, rank), dense_column(metric->residual, rank));
+    TRY(PetscArraycpy(metric->residual, term->residual, metric->whitener.rows));
+    TRY(store_jacobian(metric, &term->model));
     TRY(factor_sparse(metric, diagonal));
-    TRY(form_gram(metric, term));
+    TRY(form_gram(metric));
     dense_multiply(1, metric->whitener, metric->gram, 0, metric->half);
     dense_multiply(1 / sigma, metric->half, turned(metric->whitener), 0, metric->factor);
     event_end(&event);
@@ -106,25 +115,42 @@ static int predict(EitMetric *metric, const double *d) {
     return 0;
 }
 
-int eit_metric_step(EitMetric *metric, Vec h, Vec d) {
+/* d −= BJᵀCᵀρ/σ, for the ρ that metric->predicted gives. */
+static int meet_data(EitMetric *metric, double *d) {
     const Dense whitener = metric->whitener;
     const Dense weights = dense_column(metric->weights, whitener.columns);
     const Dense predicted = dense_column(metric->predicted, whitener.rows);
     const int64_t nodes = metric->jacobian.columns;
+    double *work = metric->block.values;
+    dense_solve(metric->factor, predicted);
+    dense_multiply(1, turned(whitener), predicted, 0, weights);
+    dense_multiply(1, turned(metric->jacobian), weights, 0, dense_column(work, nodes));
+    TRY(mesh_system_precondition(&metric->system, 1, work, work));
+    add_scaled(nodes, -1 / metric->sigma, work, d);
+    return 0;
+}
+
+int eit_metric_step(EitMetric *metric, Vec h, Vec d) {
     const double *source;
     double *step, *work = metric->block.values;
     TRY(VecGetArray(d, &step));
     TRY(VecGetArrayRead(h, &source));
     TRY(mesh_system_precondition(&metric->system, 1, source, work));
     TRY(VecRestoreArrayRead(h, &source));
-    add_scaled(nodes, 1, work, step);
-
+    add_scaled(metric->jacobian.columns, 1, work, step);
     TRY(predict(metric, step));
-    dense_solve(metric->factor, predicted);
-    dense_multiply(1, turned(whitener), predicted, 0, weights);
-    dense_multiply(1, turned(metric->jacobian), weights, 0, dense_column(work, nodes));
-    TRY(mesh_system_precondition(&metric->system, 1, work, work));
-    add_scaled(nodes, -1 / metric->sigma, work, step);
+    TRY(meet_data(metric, step));
+    return VecRestoreArray(d, &step);
+}
+
+int eit_metric_correct(EitMetric *metric, const double *residual, Vec d) {
+    double *step;
+    TRY(VecGetArray(d, &step));
+    TRY(predict(metric, step));
+    for (int64_t r = 0; r < metric->whitener.rows; r++)
+        metric->predicted[r] = residual[r] - metric->predicted[r];
+    TRY(PetscArrayzero(step, metric->jacobian.columns));
+    TRY(meet_data(metric, step));
     return VecRestoreArray(d, &step);
 }
 

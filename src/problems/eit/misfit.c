@@ -5,25 +5,50 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { BATCH = 64 }; /* measurements */
 /* A pivot this far below its first value is rounding error. */
 static const double RANK_TOLERANCE = 1e-11;
 
+/* A column for each value of one pattern: (row, value, common gain) / deviation. */
+static Dense weigh_pattern(const Protocol *protocol, int pattern, const double *values,
+                           const double *deviations, Dense batch) {
+    const int64_t channels = protocol->channels.columns;
+    batch.columns = 0;
+    for (int c = 0; c < channels; c++) {
+        const int64_t i = pattern * channels + c;
+        if (isnan(values[i]))
+            continue;
+        double *row = dense_at(batch, 0, batch.columns++);
+        protocol_row(protocol, pattern, c, row);
+        row[protocol->pairs] = values[i];
+        row[protocol->pairs + 1] = protocol->common != NULL ? protocol->common[c] : 0;
+        for (int k = 0; k < batch.rows; k++)
+            row[k] /= deviations[i];
+    }
+    return batch;
+}
+
+/* Makes every row orthogonal to the last. */
+static void project_out_offset(Dense batch) {
+    const int64_t last = batch.rows - 1;
+    double length = 0;
+    for (int64_t c = 0; c < batch.columns; c++)
+        length += PetscSqr(*dense_at(batch, last, c));
+    for (int64_t k = 0; k < last && length > 0; k++) {
+        double along = 0;
+        for (int64_t c = 0; c < batch.columns; c++)
+            along += *dense_at(batch, k, c) * *dense_at(batch, last, c);
+        for (int64_t c = 0; c < batch.columns; c++)
+            *dense_at(batch, k, c) -= along / length * *dense_at(batch, last, c);
+    }
+}
+
 /* gram ← Σ vvᵀ over v = (row, value) / deviation. */
 static void accumulate(const Protocol *protocol, const double *values, const double *deviations,
-                       Dense batch, Dense gram) {
-    const int64_t channels = protocol->channels.columns;
-    const int64_t count = protocol->patterns.columns * channels;
-    for (int64_t i = 0; i < count;) {
-        for (batch.columns = 0; batch.columns < BATCH && i < count; i++) {
-            if (isnan(values[i]))
-                continue;
-            double *row = dense_at(batch, 0, batch.columns++);
-            protocol_row(protocol, (int)(i / channels), (int)(i % channels), row);
-            row[protocol->pairs] = values[i];
-            for (int k = 0; k <= protocol->pairs; k++)
-                row[k] /= deviations[i];
-        }
+                       Dense room, Dense gram) {
+    for (int p = 0; p < protocol->patterns.columns; p++) {
+        Dense batch = weigh_pattern(protocol, p, values, deviations, room);
+        project_out_offset(batch);
+        batch.rows--;
         dense_multiply(1, batch, turned(batch), 1, gram);
     }
 }
@@ -66,13 +91,40 @@ int misfit_create(const Protocol *protocol, const double *values, const double *
     const int64_t size = protocol->pairs + 1;
     Dense work;
     misfit_destroy(misfit);
-    TRY(dense_create(size, size + BATCH, &work));
+    const int64_t channels = PetscMax(protocol->channels.columns, 3);
+    TRY(dense_create(size + 1, size + channels, &work));
     const Dense gram = dense_part(work, 0, 0, size, size);
-    const Dense batch = dense_part(work, 0, size, size, BATCH);
+    const Dense batch = dense_part(work, 0, size, size + 1, channels);
     accumulate(protocol, values, deviations, batch, gram);
     const int status = compress(gram, batch.values, misfit);
     free(work.values);
     return status;
+}
+
+static int make_room(int64_t rank, int64_t pairs, Misfit *misfit) {
+    misfit_destroy(misfit);
+    ALLOCATE(misfit->target, rank);
+    return dense_create(rank, pairs, &misfit->whitener);
+}
+
+int misfit_create_shared(MPI_Comm comm, const Protocol *protocol, const double *values,
+                         const double *deviations, Misfit *misfit) {
+    int process;
+    TRY(MPI_Comm_rank(comm, &process));
+    TRY(agree(comm, process == 0 ? misfit_create(protocol, values, deviations, misfit) : 0));
+    int rank = (int)misfit->whitener.rows;
+    TRY(MPI_Bcast(&rank, 1, MPI_INT, 0, comm));
+    TRY(agree(comm, process != 0 ? make_room(rank, protocol->pairs, misfit) : 0));
+    TRY(MPI_Bcast(misfit->whitener.values, rank * protocol->pairs, MPI_DOUBLE, 0, comm));
+    TRY(MPI_Bcast(misfit->target, rank, MPI_DOUBLE, 0, comm));
+    return MPI_Bcast(&misfit->floor, 1, MPI_DOUBLE, 0, comm);
+}
+
+int misfit_overlook(Misfit *misfit, Dense covariance) {
+    TRY(dense_cholesky_shifted(covariance));
+    dense_whiten(covariance, misfit->whitener);
+    dense_whiten(covariance, dense_column(misfit->target, covariance.rows));
+    return 0;
 }
 
 void misfit_destroy(Misfit *misfit) {

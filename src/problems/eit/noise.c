@@ -18,6 +18,7 @@ typedef struct {
     const double *values, *sizes;
     int64_t count, channels, measured;
     double rms; /* of the sizes */
+    double unexplained;
     double *residuals, *scaled, *response;
     Misfit misfit;
 } Estimate;
@@ -31,6 +32,13 @@ double measured_rms(const double *values, int64_t count) {
             measured++;
         }
     return measured > 0 ? sqrt(sum / (double)measured) : 0;
+}
+
+double measured_size(const double *values, int64_t count) {
+    double sum = 0;
+    for (int64_t i = 0; i < count; i++)
+        sum += isnan(values[i]) ? 0 : fabs(values[i]);
+    return sum;
 }
 
 /* √(1 + (ratio · size / rms)²): the deviation, up to one factor. */
@@ -93,7 +101,8 @@ static int refine_deviations(const Protocol *protocol, Estimate *estimate, doubl
     ALLOCATE(estimate->response, protocol->pairs);
     for (int round = 0; round < ROUNDS; round++) {
         TRY(misfit_create(protocol, estimate->values, deviations, &estimate->misfit));
-        const int64_t repeats = estimate->measured - estimate->misfit.whitener.rows;
+        const int64_t offsets = protocol->common != NULL ? protocol->patterns.columns : 0;
+        const int64_t repeats = estimate->measured - estimate->misfit.whitener.rows - offsets;
         /* The median needs most values to have been measured more than once. */
         if (repeats < FEWEST_REPEATS || 3 * repeats < estimate->measured)
             return 0;
@@ -102,13 +111,16 @@ static int refine_deviations(const Protocol *protocol, Estimate *estimate, doubl
         const double shrinkage = sqrt((double)repeats / (double)estimate->measured);
         for (int64_t i = 0; i < estimate->count; i++)
             estimate->residuals[i] = (estimate->values[i] - estimate->residuals[i]) / shrinkage;
+        protocol_remove_offsets(protocol, deviations, estimate->residuals);
+        estimate->unexplained = measured_size(estimate->residuals, estimate->count) /
+                                measured_size(estimate->sizes, estimate->count);
         TRY(fit_deviations(estimate, deviations));
     }
     return 0;
 }
 
 int eit_estimate_noise(const Protocol *protocol, const double *values, const double *sizes,
-                       double *deviations) {
+                       double *deviations, double *unexplained) {
     const int64_t count = protocol->patterns.columns * protocol->channels.columns;
     Estimate estimate = {.values = values,
                          .sizes = sizes,
@@ -120,6 +132,7 @@ int eit_estimate_noise(const Protocol *protocol, const double *values, const dou
         deviations[i] = TYPICAL_NOISE * hypot(estimate.rms, sizes[i]);
     }
     const int status = refine_deviations(protocol, &estimate, deviations);
+    *unexplained = estimate.unexplained;
     misfit_destroy(&estimate.misfit);
     free(estimate.residuals);
     free(estimate.scaled);

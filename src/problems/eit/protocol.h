@@ -18,7 +18,13 @@ typedef struct {
     Dense patterns, channels; /* in that basis, one a column */
     int pairs;
     int (*pair)[2]; /* the entries of the response */
+    /* What each channel reads of a potential that all electrodes share, which is unknown for each
+     * pattern; NULL if none reads any. */
+    double *common;
 } Protocol;
+
+/* Whether any of `count` values, `step` apart, is not NaN. */
+bool any_measured(const double *values, int count, int step);
 
 /* Patterns and channels in which every value is NaN count as zero. */
 int protocol_create(const EitData *data, Protocol *protocol);
@@ -28,5 +34,8 @@ void protocol_destroy(Protocol *protocol);
 void protocol_row(const Protocol *protocol, int pattern, int channel, double *row);
 /* All measurements, patterns × channels. */
 void protocol_measure(const Protocol *protocol, const double *response, double *values);
+/* Takes from each pattern's values the shared potential that fits them best. `deviations` may be
+ * NULL for equal ones. */
+void protocol_remove_offsets(const Protocol *protocol, const double *deviations, double *values);
 
 #endif

@@ -198,7 +198,8 @@ static void add_noise(const Options *options, EitData *data) {
 static int write_alpha(Simulation *simulation, Store *store) {
     const EitData *data = &simulation->data;
     double alpha;
-    TRY(misfit_create(&simulation->protocol, data->value, data->noise, &simulation->misfit));
+    TRY(misfit_create_shared(simulation->mesh->space.comm, &simulation->protocol, data->value,
+                             data->noise, &simulation->misfit));
     simulation->term.misfit = &simulation->misfit;
     simulation->term.background = 1;
     TRY(eit_choose_alpha(&simulation->term, &alpha, NULL, 0));

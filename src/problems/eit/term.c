@@ -93,8 +93,8 @@ static const PaperPreset PAPER = {.tau_factor = 0.675,
 
 void eit_term_pose(Term *term, PdmccProblem *problem) {
     const Mesh *mesh = term->model.mesh;
-    term->linearisation =
-        (Linearisation){eit_linearise, eit_model_value, mesh->volume / mesh_width(mesh)};
+    term->linearisation = (Linearisation){eit_linearise, eit_model_value, eit_correct_step,
+                                          mesh->volume / mesh_width(mesh)};
     term->data = (DataTerm){.gradient_cost = 50,
                             .exact_step = eit_exact_step,
                             .linearisation = &term->linearisation,

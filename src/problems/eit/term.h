@@ -35,9 +35,10 @@ int eit_term_value(Term *term, Vec x, double *value);
 /* The problem's context is `term`. */
 void eit_term_pose(Term *term, PdmccProblem *problem);
 
-/* linearised.c: Linearisation's two functions, and the exact step on its model. */
+/* linearised.c: Linearisation's functions, and the exact step on its model. */
 int eit_linearise(void *term, Vec point, double alpha, double damping);
 int eit_model_value(void *term, Vec x, double *value);
+int eit_correct_step(void *term, Vec x, Vec *correction);
 int eit_exact_step(void *term, double sigma, Vec x, Vec y, Vec bound_dual, Vec x_next);
 void eit_linearised_destroy(Term *term);
 

@@ -81,11 +81,11 @@ int eit_choose_alpha(const Term *term, double *alpha, char *reason, size_t capac
     const int dimension = term->model.mesh->space.dimension;
     const double unit_ball = (dimension == 2 ? 1 : 4.0 / 3) * M_PI;
     const double radius = mesh_width(term->model.mesh) / pow(unit_ball, 1.0 / dimension);
-    *alpha = visibility.typical * SMALLEST_OBJECT * radius / dimension;
+    *alpha = visibility.typical * SMALLEST_OBJECT * radius / dimension * 1;
     snprintf(reason, capacity, "so that noise makes no object under %.0f %% of the body's width",
              100 * SMALLEST_OBJECT);
     release(&visibility);
-    return status;
+    return status != 0 ? status : MPI_Bcast(alpha, 1, MPI_DOUBLE, 0, term->model.mesh->space.comm);
 }
 
 /* Takes the conductivity to be white noise whose mean over a usual object varies by the background,
@@ -104,10 +104,7 @@ static int whiten(const Term *term, Visibility *visibility, Dense covariance, Mi
     dense_multiply(1, turned(jacobian), jacobian, 0, covariance);
     TRY(MPI_Allreduce(MPI_IN_PLACE, covariance.values, (int)PetscSqr(covariance.rows), MPI_DOUBLE,
                       MPI_SUM, mesh->space.comm));
-    TRY(dense_cholesky_shifted(covariance));
-    dense_whiten(covariance, misfit->whitener);
-    dense_whiten(covariance, dense_column(misfit->target, covariance.rows));
-    return 0;
+    return agree(mesh->space.comm, misfit_overlook(misfit, covariance));
 }
 
 int eit_overlook_objects(const Term *term, Misfit *misfit) {
