@@ -74,6 +74,13 @@ int field_mean(Vec x, double *mean) {
     return 0;
 }
 
+int field_range(Vec x, double *least, double *greatest) {
+    TRY(VecMin(x, NULL, least));
+    TRY(VecMax(x, NULL, greatest));
+    TRY(finish_reduction(x, MPI_MIN, least));
+    return finish_reduction(x, MPI_MAX, greatest);
+}
+
 VECTORISED static double squared_separation(int64_t count, const double *a, const double *b) {
     double sum = 0;
 #pragma omp simd reduction(+ : sum)

@@ -40,6 +40,7 @@ int field_dot(Vec a, Vec b, double *dot);
 int field_norm(Vec x, NormType type, double *norm);
 int field_sum(Vec x, double *sum);
 int field_mean(Vec x, double *mean);
+int field_range(Vec x, double *least, double *greatest);
 /* ‖a − b‖. */
 int field_separation(Vec a, Vec b, double *distance);
 

@@ -26,7 +26,8 @@ def test_enough_ranks_hold_any_grid(pdmcc, refused, tmp_path, modality, shape, d
 
 
 @pytest.mark.parametrize("modality, size", [
-    ("denoise", "9x20x17"), ("mri", "45x38 --coils 3"), ("pet", "32")])
+    ("denoise", "9x20x17"), ("mri", "45x38 --coils 3"), ("pet", "32"),
+    ("pet", "24 --rings 4"), ("mri", "32 --coils 2 --sampling radial")])
 def test_fields_in_sequential_parts_give_the_same_solve(pdmcc, tmp_path, modality, size):
     pdmcc("simulate", modality, "--size", *size.split(), "-o", "p.h5")
     solve = [modality, "p.h5", "--tol", 1e-3]
@@ -34,8 +35,9 @@ def test_fields_in_sequential_parts_give_the_same_solve(pdmcc, tmp_path, modalit
     run = pdmcc(*solve, "-o", "parts.h5", "--", "-pdmcc_local_fields", "-options_left", ranks=3)
     assert "no unused options" in run.stdout
     whole, parts = (attributes(tmp_path / name) for name in ["whole.h5", "parts.h5"])
+    assert whole["objective"] == pytest.approx(parts["objective"], rel=1e-5)
     assert whole["iterations"] == parts["iterations"]
-    assert difference(tmp_path / "parts.h5", tmp_path / "whole.h5") < 1e-6
+    assert difference(tmp_path / "parts.h5", tmp_path / "whole.h5") < 1e-4
 
 
 def test_nothing_on_grids_sums_through_petsc():

@@ -16,6 +16,7 @@ KINDS = {
     "mri-radial": ("mri --size 32 --coils 3 --sampling radial", ["alpha", "maps"], ""),
     "mri-radial-3d": ("mri --size 16x16x16 --coils 2 --sampling radial", ["alpha"], ""),
     "pet": ("pet --size 32", ["alpha"], ""),
+    "pet-3d": ("pet --rings 4 --size 24", ["alpha"], ""),
     "eit": ("eit --size 300", ["alpha", "contact_impedance"], ""),
     "eit-3d": ("eit --height 1 --refine 0", ["alpha"], ""),
     "eit-series": ("eit --frames 24", ["alpha"], ""),

@@ -69,27 +69,47 @@ static int extend_parcels(Parcels *parcels, int member, int64_t count) {
     return 0;
 }
 
-static int plan_exchange(Projector *projector, const Partition *partition, int first_rank,
-                         const Scanner *scanner, const Slice *slice) {
-    const Box *block = &projector->block;
+static int allocate_plans(Projector *projector) {
     Parcels *sides[] = {&projector->cast, &projector->caught};
     for (int side = 0; side < 2; side++) {
         ALLOCATE(sides[side]->counts, projector->members);
         ALLOCATE(sides[side]->offsets, projector->members + 1);
     }
-    ALLOCATE(projector->shadows, projector->members * block->count[AXIS_VIEW]);
-    Shadow *shadow = projector->shadows;
+    ALLOCATE(projector->shadows, projector->members * projector->block.count[AXIS_VIEW]);
+    return 0;
+}
+
+/* Each rank finds its own shadows and sends them, since another node's sines may round otherwise.
+ */
+static int tell_shadows(Projector *projector, const Partition *partition, int first_rank,
+                        const Scanner *scanner, const Slice *slice, Shadow *own) {
+    enum { NUMBERS = sizeof(Shadow) / sizeof(int64_t) };
+    const Parcels *cast = &projector->cast, *caught = &projector->caught;
+    for (int64_t view = 0; view < scanner->views; view++)
+        own[view] = radon_shadow(scanner, slice, &projector->box, view);
     for (int member = 0; member < projector->members; member++) {
-        const Box their_box = box_in_slice(partition, first_rank + member, slice);
+        const Box block = pet_sinogram_block(scanner, partition, first_rank + member);
+        cast->offsets[member] = NUMBERS * (int)block.start[AXIS_VIEW];
+        cast->counts[member] = NUMBERS * (int)block.count[AXIS_VIEW];
+        caught->counts[member] = NUMBERS * (int)projector->block.count[AXIS_VIEW];
+        caught->offsets[member] = member * caught->counts[member];
+    }
+    return MPI_Alltoallv(own, cast->counts, cast->offsets, MPI_INT64_T, projector->shadows,
+                         caught->counts, caught->offsets, MPI_INT64_T, projector->team);
+}
+
+static int plan_exchange(Projector *projector, const Partition *partition, int first_rank,
+                         const Scanner *scanner, const Slice *slice, const Shadow *own) {
+    Parcels *sides[] = {&projector->cast, &projector->caught};
+    const Shadow *theirs = projector->shadows;
+    for (int member = 0; member < projector->members; member++) {
         const Box their_block = pet_sinogram_block(scanner, partition, first_rank + member);
         int64_t cast = 0, caught = 0;
         for (int64_t v = 0; v < their_block.count[AXIS_VIEW]; v++)
-            cast += radon_shadow(scanner, slice, &projector->box, their_block.start[AXIS_VIEW] + v)
-                        .count;
-        for (int64_t v = 0; v < block->count[AXIS_VIEW]; v++, shadow++) {
-            *shadow = radon_shadow(scanner, slice, &their_box, block->start[AXIS_VIEW] + v);
-            caught += shadow->count;
-        }
+            cast += own++->count;
+        for (int64_t v = 0; v < projector->block.count[AXIS_VIEW]; v++)
+            caught += theirs++->count;
+        projector->cast.counts[member] = projector->caught.counts[member] = 0;
         TRY(extend_parcels(&projector->cast, member, cast));
         TRY(extend_parcels(&projector->caught, member, caught));
     }
@@ -113,7 +133,14 @@ int pet_projector_create(const Grid *grid, const Scanner *scanner, const Slice *
     projector->block = pet_sinogram_block(scanner, partition, rank);
     const int first_rank = rank - rank % projector->members;
     TRY(MPI_Comm_split(comm, first_rank, rank, &projector->team));
-    return agree(comm, plan_exchange(projector, partition, first_rank, scanner, slice));
+    Shadow *own = allocate((size_t)scanner->views, sizeof *own);
+    int status = agree(comm, own != NULL ? allocate_plans(projector) : PDMCC_FAILURE);
+    if (status == 0)
+        status = tell_shadows(projector, partition, first_rank, scanner, slice, own);
+    if (status == 0)
+        status = agree(comm, plan_exchange(projector, partition, first_rank, scanner, slice, own));
+    free(own);
+    return status;
 }
 
 void pet_projector_destroy(Projector *projector) {

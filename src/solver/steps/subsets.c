@@ -151,7 +151,8 @@ static void first_dual_run(void *context, int64_t first, int64_t count, double *
 
 static void recall_run(void *context, int64_t first, int64_t count, double *values) {
     const Visit *visit = context;
-    loss_recall_dual(&visit->term->loss, (LossRun){first, count, values, visit->subsets->z + first});
+    loss_recall_dual(&visit->term->loss,
+                     (LossRun){first, count, values, visit->subsets->z + first});
 }
 
 static int recall_gradient(Subsets *subsets, Iterate *iterate) {
@@ -177,8 +178,7 @@ int subsets_begin(Subsets *subsets, int count, Iterate *iterate, double *value) 
     double greatest;
     subsets->subsets = count;
     subsets->data_balance = 0;
-    TRY(VecMin(iterate->x, NULL, &visit.flat));
-    TRY(VecMax(iterate->x, NULL, &greatest));
+    TRY(field_range(iterate->x, &visit.flat, &greatest));
     if (visit.flat < greatest)
         return choose_first_steps(subsets, iterate, value);
     TRY(pass_over(&visit, iterate, all, NULL, flat_run, iterate->gradient));

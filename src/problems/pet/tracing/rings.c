@@ -69,7 +69,8 @@ static int64_t bins_below(const Cylinder *cylinder, double t) {
     int64_t low = 0, high = cylinder->segments.bins;
     while (low < high) {
         const int64_t middle = (low + high) / 2;
-        *(cylinder->positions[middle] < t ? &low : &high) = middle + (cylinder->positions[middle] < t);
+        *(cylinder->positions[middle] < t ? &low : &high) =
+            middle + (cylinder->positions[middle] < t);
     }
     return low;
 }
@@ -85,7 +86,8 @@ static BinRange shadow_of(const Cylinder *cylinder, const Voxels *voxels, const 
         reach += fabs(share) * 0.5 * (double)(box->count[a] + 1);
     }
     const int64_t first = bins_below(cylinder, middle - reach);
-    return (BinRange){first, box_volume(box) > 0 ? bins_below(cylinder, middle + reach) - first : 0};
+    return (BinRange){first,
+                      box_volume(box) > 0 ? bins_below(cylinder, middle + reach) - first : 0};
 }
 
 static BinRange common_bins(BinRange a, BinRange b) {
@@ -94,7 +96,8 @@ static BinRange common_bins(BinRange a, BinRange b) {
 }
 
 static int batch_of(const Segments *segments) {
-    return (int)PetscMax(1, PetscMin(MOST_VIEWS, BATCH_VALUES / (segments->bins * segments->planes)));
+    return (int)PetscMax(1,
+                         PetscMin(MOST_VIEWS, BATCH_VALUES / (segments->bins * segments->planes)));
 }
 
 double rings_bytes(const Segments *segments, int ranks) {
@@ -102,20 +105,27 @@ double rings_bytes(const Segments *segments, int ranks) {
            segments->planes;
 }
 
-static int allocate_parts(RingProjector *p, const Partition *partition) {
+/* Both ends of a message need the same shadows, and two nodes' sines may round differently. */
+static int share_shadows(RingProjector *p) {
+    const int64_t views = p->cylinder->segments.views;
+    p->shadows = allocate((size_t)(views * p->ranks), sizeof *p->shadows);
+    TRY(agree(p->comm, p->shadows != NULL ? 0 : PDMCC_FAILURE));
+    for (int64_t view = 0; view < views; view++)
+        p->shadows[view * p->ranks + p->rank] = shadow_of(p->cylinder, &p->voxels, &p->box, view);
+    return MPI_Allreduce(MPI_IN_PLACE, p->shadows, (int)(2 * views * p->ranks), MPI_INT64_T,
+                         MPI_SUM, p->comm);
+}
+
+static int allocate_parts(RingProjector *p) {
     const Segments *segments = &p->cylinder->segments;
     if (p->bins * p->planes > INT32_MAX)
         return BAD_INPUT("a view of %lld bins in %lld planes is too large", (long long)p->bins,
                          (long long)p->planes);
-    ALLOCATE(p->shadows, segments->views * p->ranks);
     for (int64_t view = 0; view < segments->views; view++) {
         BinRange *shadows = p->shadows + view * p->ranks;
         int64_t incoming = 0;
-        for (int rank = 0; rank < p->ranks; rank++) {
-            const Box box = partition_box(partition, rank);
-            shadows[rank] = shadow_of(p->cylinder, &p->voxels, &box, view);
+        for (int rank = 0; rank < p->ranks; rank++)
             incoming += rank != p->rank ? common_bins(shadows[rank], p->own).count : 0;
-        }
         p->inbox_bins = PetscMax(p->inbox_bins, incoming);
         if (p->ranks > 1)
             p->outbox_bins = PetscMax(p->outbox_bins, shadows[p->rank].count);
@@ -141,7 +151,8 @@ int rings_create(MPI_Comm comm, const Cylinder *cylinder, const Voxels *voxels,
     TRY(MPI_Comm_size(comm, &p->ranks));
     p->box = partition_box(partition, p->rank);
     p->own = rings_own_bins(p->bins, p->rank, p->ranks);
-    return agree(comm, allocate_parts(p, partition));
+    TRY(share_shadows(p));
+    return agree(comm, allocate_parts(p));
 }
 
 void rings_destroy(RingProjector *p) {
