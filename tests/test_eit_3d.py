@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from conftest import ROOT
 from support.eit import box, gmsh_text, neighbours, save_arrays
 from support.runs import attributes, dataset, difference
 
@@ -87,3 +88,12 @@ def test_electrodes_that_do_not_fit_a_cylinder_are_refused(refused, values):
         "layers of cells": ("--height", 1000),
     }.items():
         assert cause in refused(*CYLINDER, *options)
+
+
+def test_a_solid_that_gmsh_wrote(pdmcc, tmp_path):
+    """A unit cube with electrodes on two opposite faces, and one more named face."""
+    save_arrays(tmp_path / "data.h5", drive_currents=[[1, -1]], channels=[[1, -1]],
+                measurements=[[1 / 4 + 2 * 0.1]], contact_impedance=0.1)
+    pdmcc("eit", "data.h5", "--mesh", ROOT / "tests/fuzz/seeds/gmsh/solid41.msh", "--refine", 1,
+          "-o", "out.h5")
+    assert dataset(tmp_path / "out.h5") == pytest.approx(4, rel=1e-3)

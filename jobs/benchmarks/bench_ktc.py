@@ -1,5 +1,6 @@
 """The score of the Kuopio Tomography Challenge 2023 on its four training targets, each under all
 seven masks, from default settings on one rank."""
+import resource
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.io import loadmat, savemat
 
-from harness import Bench, figure
+from harness import Bench, Run, figure
 
 SIZE, TARGETS, LEVELS = 256, 4, 7
 
@@ -37,17 +38,30 @@ def score(labels: NDArray[Any], truth: NDArray[Any]) -> float:
     return sum(similarity(labels == label, truth == label) for label in (1, 2)) / 2
 
 
+def converge(bench: Bench, *arguments: object, name: str = "result") -> tuple[Run, float]:
+    """A solve on one rank that must converge, and its seconds of processor time."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    result = bench.solve("eit", *arguments, ranks=1, name=name)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    if not result.total.reached:
+        raise RuntimeError(f"eit {' '.join(map(str, arguments))} did not converge")
+    return result, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def label(bench: Bench, result: Run) -> NDArray[Any]:
+    path = result.path.with_suffix(".npy")
+    bench.pdmcc("export", result.path, "-o", path, "--size", SIZE, "--labels", "--force", ranks=1)
+    return np.array(np.load(path))
+
+
 def reconstruct(bench: Bench, target: int, level: int) -> tuple[float, float]:
-    """The score, and the seconds from the measurements to the labels."""
+    """The score, and the seconds of the solve."""
     folder, name = bench.data / "eit" / "ktc2023", f"ktc-{target}-{level}"
-    masked, labels = bench.folder / f"{name}.mat", bench.folder / f"{name}.npy"
+    masked = bench.folder / f"{name}.mat"
     withhold(folder / f"data{target}.mat", level, masked)
-    result = bench.solve("eit", masked, "--tank", "ktc2023", "--reference", folder / "ref.mat",
-                         ranks=1, name=name)
-    seconds, _ = bench.pdmcc("export", result.path, "-o", labels, "--size", SIZE, "--labels",
-                             "--force", ranks=1)
-    truth = loadmat(folder / f"true{target}.mat")["truth"]
-    return score(np.load(labels), truth), result.wall_seconds + seconds
+    result, seconds = converge(bench, masked, "--tank", "ktc2023", "--reference",
+                               folder / "ref.mat", name=name)
+    return score(label(bench, result), loadmat(folder / f"true{target}.mat")["truth"]), seconds
 
 
 def run(bench: Bench) -> None:
