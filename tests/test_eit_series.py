@@ -112,6 +112,12 @@ def test_a_signal_keeps_the_finished_frames(whole, tmp_path):
     assert iterations[0] == 2000 and np.isnan(iterations[-1])
 
 
+def test_an_endless_frame_does_not_outlast_the_time_limit(pdmcc, whole):
+    pdmcc("eit", "series.h5", "--tol", 0, "--max-iter", 10**9, "--max-time", 0.01, "-o", "out.h5",
+          status=3)
+    assert attributes(whole.with_name("out.h5"))["status"] == "time-limit"
+
+
 def test_a_list_of_alphas(pdmcc, whole):
     pdmcc("eit", "series.h5", "--frames", ":2", "--alpha", "30,300", "-o", "out.h5")
     pdmcc("eit", "series.h5", "--frames", ":2", "--alpha", 300, "-o", "second.h5")

@@ -15,6 +15,8 @@
 #include <stdlib.h>
 
 static const double MEETING_SECONDS = 1, ROW_SECONDS = 10;
+/* How long the frame in hand may go on after the time limit, before it is dropped. */
+static const double GRACE_SECONDS = 5;
 /* Above this estimated error, a large misfit may be that of an unfinished solve. */
 static const double JUDGED_ERROR = 0.01;
 
@@ -35,6 +37,10 @@ typedef struct {
     double most_iterations, most_residual;
 } Totals;
 
+static bool must_drop_frame(void *run) {
+    return run_must_stop(run) || MPI_Wtime() > ((Run *)run)->deadline + GRACE_SECONDS;
+}
+
 int series_prepare(Run *run, Store *stored) {
     const Instance *instance = &run->instance;
     if (option_given(run->options, "init") || option_given(run->options, "reference-solution"))
@@ -49,7 +55,8 @@ int series_prepare(Run *run, Store *stored) {
     run->instance.problem.alpha = run->alphas[run->alpha_index];
     run->series->frame_noise = instance->fit.noise;
     run->instance.fit.misfit = NAN;
-    run->settings.interrupted = run_must_stop;
+    run->settings.interrupted = must_drop_frame;
+    run->settings.monitor_context = run;
     const double values = (double)frames->block.shape[0] * (double)frames->block.shape[1];
     TRY(room_check(run, (ResultSize){values * sizeof(double), 0}, 0));
     if (stored == NULL)
@@ -113,7 +120,7 @@ static int keep_frame(Run *run, int64_t slot, const PdmccInfo *info) {
     return mesh_field_collect(frames->mesh, image, frames->images + slot * frames->block.count[1]);
 }
 
-/* At least one frame, so that every job gains something. A signal to stop drops the one in hand. */
+/* At least one frame, so that even a short job gains something. */
 static int work_until(Run *run, double time) {
     SeriesRun *series = run->series;
     for (int must_meet = false; series->slot < series->frames.slots && !must_meet; series->slot++) {

@@ -66,7 +66,7 @@ int eit_read_reference(MPI_Comm comm, const Options *options, const EitData *dat
                        EitData *reference) {
     const char *path = option_text(options, "reference");
     TRY(eit_data_read(comm, path, reference));
-    if (reference->skip >= 0 && data->skip >= 0 && option_given(options, "skip")) {
+    if (reference->skip >= 0 && data->skip >= 0 && reference->skip != data->skip) {
         eit_data_clear(reference);
         TRY(eit_data_read_pairs(comm, path, data->skip, reference));
     }
