@@ -112,7 +112,7 @@ def test_two_balls_at_their_own_heights(pdmcc, data):
     for side, ball in (1, (7, 0, 10)), (-1, (0, 7, 20)):
         half = np.where(side * (points[:, 0] - points[:, 1]) > 0, image, 0)
         assert np.linalg.norm(points[half < half.min() / 2].mean(axis=0) - ball) < 3.5
-    assert attributes("out.h5")["iterations"] < 200
+    assert attributes("out.h5")["iterations"] < 200 and image.max() < -image.min() / 2
 
 
 def test_the_manual_converts_act3(pdmcc, data, tmp_path):

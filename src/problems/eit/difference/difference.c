@@ -95,7 +95,7 @@ static void measure_memory(const Difference *difference, const Options *options,
     const double images = series.frames > 0 ? (double)series_turns(&series) * RUN_FRAMES : 0;
     const double mesh_bytes = size.dimension == 2 ? 650 : 1700; /* for each node */
     const double bytes =
-        size.nodes / group_ranks * (mesh_bytes + 8 * (2 * pairs + 24 + images)) +
+        size.nodes / group_ranks * (mesh_bytes + 8 * (2 * pairs + 3 * fields + 48 + images)) +
         mesh_system_bytes(linear_solver(options), PetscMax(fields, 24), size, group_ranks) +
         size.base_nodes * mesh_bytes + 32 * pairs * (pairs + readings) +
         200 * (double)series.frames;

@@ -26,8 +26,9 @@ static const double ERROR_RATIO = 1.3;
 static const double MODEL_ERROR = 0.04, MOST_UNEXPLAINED = 0.3;
 static const double LEAST_SIGNAL = 1e-9;
 /* The skin is where the data see this many times as keenly as is typical, and its changes move the
- * readings by so many of their deviations. */
-static const double SKIN_KEENNESS = 3, SKIN_DEVIATIONS = 10;
+ * readings by so many of their deviations. In 3D the field is far more crowded at an electrode, and
+ * fewer would leave spikes there. */
+static const double SKIN_KEENNESS = 3, SKIN_DEVIATIONS[] = {[2] = 10, [3] = 50};
 /* The radius of the smallest object, over that of a disc or ball as large as the body. */
 static const double SMALLEST_OBJECT = 0.1;
 static const double ROUNDING = 1e-11;
@@ -314,7 +315,8 @@ static int compress(Work *work, Weighting *weighting) {
     for (int64_t j = 0; j < skin.rows; j++)
         trace += *dense_at(skin, j, j);
     for (int64_t i = 0; i < skin.rows * skin.rows; i++)
-        skin.values[i] *= PetscSqr(SKIN_DEVIATIONS) * (double)compression.rows / trace;
+        skin.values[i] *= PetscSqr(SKIN_DEVIATIONS[jacobian->mesh->space.dimension]) *
+                          (double)compression.rows / trace;
     TRY(dense_cholesky_shifted(skin));
 
     const Dense whitened = dense_view(work->square[1].values, root.columns, root.rows);
