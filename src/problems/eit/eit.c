@@ -165,7 +165,8 @@ static int calibrate_term(const Options *options, Eit *eit) {
     }
     Term *term = &eit->term;
     const Frames frames = {&eit->data, reference, &eit->protocol, contact,
-                           option_given(options, "magnitudes")};
+                           option_given(options, "magnitudes") ||
+                               eit->data.origin == EIT_RECORDING};
     TRY(eit_calibrate(&frames, term, &eit->calibration));
     const bool has_bounds = option_list(options, "bounds", bounds, 2) == 2;
     term->lower = has_bounds ? bounds[0] : term->background / CONTRAST;
