@@ -26,7 +26,8 @@ def test_an_absent_format_is_refused_by_name(pdmcc, tmp_path, name, library):
         runs.append(("export", "a.npy", "-o", f"new-{name}"))
     for arguments in runs:
         run = bare(tmp_path, *arguments)
-        assert run.returncode == 2 and f"{name}: this pdmcc was built without {library}" in run.stderr
+        assert run.returncode == 2
+        assert f"{name}: this pdmcc was built without {library}" in run.stderr
     assert len(list(tmp_path.iterdir())) == 2
     assert library in bare(tmp_path, "--version").stdout
     assert bare(tmp_path, "denoise", "a.npy", "--alpha", "1", "-o", "out.h5").returncode == 0

@@ -1,6 +1,7 @@
 #!/usr/bin/python3
 """Solves every kind of problem across three unlike hosts, over TCP, and compares with one rank.
-Then a host is lost during a solve, and a disk fills up. Usage, as root: tests/three_hosts.py [KIND]...
+Then a host is lost during a solve, and a disk fills up.
+Usage, as root: tests/three_hosts.py [KIND]...
 
 The hosts are network namespaces with their own names, joined by a bridge. All of that lies in
 namespaces of this script, which reach no other network and end with it. The hosts differ in their
@@ -36,7 +37,8 @@ def make_hosts(folder):
     shell(f"""mount -t tmpfs none /run; hostname login; ip link set lo up
               ip link add switch type bridge; ip address add {NETWORK}.254/24 dev switch
               ip link set switch up
-              echo 'int fftw_have_simd_avx(void) {{ return 0; }}' | cc -shared -fPIC -xc - -o no_avx.so""")
+              echo 'int fftw_have_simd_avx(void) {{ return 0; }}' |
+                  cc -shared -fPIC -xc - -o no_avx.so""")
     names = ["127.0.0.1 localhost", f"{NETWORK}.254 login"]
     for number, host in enumerate(HOSTS, 1):
         shell(f"""ip netns add {host}; ip link add to-{host} type veth peer name eth0 netns {host}
@@ -122,8 +124,8 @@ def outlasts_a_full_disk():
                                    "--checkpoint-every", 0.2),
                           stderr=subprocess.PIPE, text=True) as job:
         await_condition(Path("disk/out.h5").exists, job)
-        with subprocess.Popen(["bash", "-c", "while :; do cat /dev/zero; sleep 0.05; done >disk/other"],
-                              stderr=subprocess.DEVNULL) as filler:
+        fill = "while :; do cat /dev/zero; sleep 0.05; done >disk/other"
+        with subprocess.Popen(["bash", "-c", fill], stderr=subprocess.DEVNULL) as filler:
             assert "No space left" in job.stderr.readline()
             filler.kill()
         saved = attributes("disk/out.h5")["iterations"]

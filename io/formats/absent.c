@@ -7,12 +7,10 @@
 
 #include <string.h>
 
-static inline int refuse(const char *path, const char *format, const char *library,
-                         const char *advice) {
-    return BAD_INPUT("%s: this pdmcc was built without %s, which %s files need; build it with that "
-                     "library, or %s",
-                     path, library, format, advice);
-}
+#define REFUSE(path, format, library, advice)                                                      \
+    BAD_INPUT("%s: this pdmcc was built without " library ", which " format                        \
+              " files need; build it with that library, or " advice,                               \
+              path)
 
 #ifdef PDMCC_WITHOUT_MATIO
 #define MATIO_NAME " matio"
@@ -23,7 +21,7 @@ static bool is_matlab(const Head *head) {
 
 int stimulation_read(const char *path, EitData *data) {
     (void)data;
-    return refuse(path, "MATLAB", "matio", "save the file with -v7.3");
+    return REFUSE(path, "MATLAB", "matio", "save the file with -v7.3");
 }
 
 static int open_matlab(Array *array, const char *role) {
@@ -49,7 +47,7 @@ static bool is_nifti(const Head *head) {
 
 int nifti_write(const char *path, Picture *picture) {
     (void)picture;
-    return refuse(path, "NIfTI", "nifti2", "use .npy");
+    return REFUSE(path, "NIfTI", "nifti2", "use .npy");
 }
 
 static int open_nifti(Array *array, const char *role) {
@@ -73,7 +71,7 @@ static bool is_tiff(const Head *head) {
 
 int tiff_write(const char *path, Picture *picture) {
     (void)picture;
-    return refuse(path, "TIFF", "libtiff", "use .npy");
+    return REFUSE(path, "TIFF", "libtiff", "use .npy");
 }
 
 static int open_tiff(Array *array, const char *role) {
@@ -95,7 +93,7 @@ static bool is_png(const Head *head) {
 
 int png_write(const char *path, Picture *picture) {
     (void)picture;
-    return refuse(path, "PNG", "libpng", "use .npy");
+    return REFUSE(path, "PNG", "libpng", "use .npy");
 }
 
 static int open_png(Array *array, const char *role) {

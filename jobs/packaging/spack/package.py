@@ -1,5 +1,5 @@
 # type: ignore
-"""A Spack recipe for a checkout of pdmcc. It has not been run. docs/cluster.md says how to use it."""
+"""A Spack recipe for a checkout of pdmcc. It has not been run; see docs/cluster.md."""
 from spack.package import depends_on, variant, version
 
 try:
