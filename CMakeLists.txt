@@ -79,6 +79,10 @@ endif()
 
 add_executable(time_fft jobs/benchmarks/time_fft.c)
 target_link_libraries(time_fft PRIVATE pdmcc_core)
+foreach(program time_oblique osem)
+  add_executable(${program} jobs/benchmarks/${program}.c)
+  target_link_libraries(${program} PRIVATE pdmcc_problems)
+endforeach()
 
 include(jobs/packaging/packaging.cmake)
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 from support import conic
-from support.emission import divergence, poisson_optimum
+from support.emission import divergence, poisson_optimum, system_matrix
 from support.oblique import Scanner, ball_image, event_words, joseph_matrix, time_tag
 from support.runs import attributes, dataset, difference
 
@@ -120,6 +120,16 @@ def test_a_point_without_background_stays_solved(pdmcc, kind, activity):
     assert dataset("out.h5").argmax() == point.argmax()
 
 
+def test_subsets_that_stall_are_halved(pdmcc):
+    """Dual steps this short leave the noise of the subsets undamped."""
+    pdmcc("simulate", "pet", "--rings", 2, "--size", 12, "--views", 48, "-o", "p.h5")
+    for balance, is_halved in (0.5, False), (1e-5, True):
+        pdmcc("pet", "p.h5", "-o", "out.h5", "--force", "--max-iter", 90, "--", "-pet_balance",
+              balance, status=None)
+        with h5py.File("out.h5") as result:
+            assert (result["state/scalars"].attrs["subsets"] < 12) == is_halved
+
+
 def test_subsets_need_few_passes(pdmcc):
     """With one subset this takes 150."""
     pdmcc("simulate", "pet", "--rings", 4, "--span", 3, "--size", 32, "--views", 48, "--activity",
@@ -130,7 +140,7 @@ def test_subsets_need_few_passes(pdmcc):
         assert result.attrs["fit_verdict"] == "good"
 
 
-@pytest.mark.parametrize("span, activity, ranks", [(1, 0.005, 3), (3, 0.005, 1), (1, 0.1, 2)])
+@pytest.mark.parametrize("span, activity, ranks", [(1, 0.005, 3), (3, 0.003, 1), (1, 0.1, 2)])
 def test_a_list_has_the_objective_of_its_sinogram(solve, span, activity, ranks):
     scanner = Scanner(span=span)
     factors = np.random.default_rng(1).uniform(0.5, 1, scanner.shape)
@@ -147,12 +157,12 @@ def test_a_list_has_the_objective_of_its_sinogram(solve, span, activity, ranks):
                              "0.1:0.25", ranks=ranks)
     assert objective == pytest.approx(objective_of(image, matrix @ image.ravel() + 0.01, counts))
     held = dataset("out.h5", "state/pet/ratio").size
-    assert held == counts.size if counts.sum() > counts.size else held < counts.sum() + 48
+    assert held == counts.size if activity > 0.01 else held < counts.sum() + 48 < counts.size / 4
 
 
 def test_a_list_resumes_on_other_ranks(pdmcc):
     scanner = Scanner()
-    counts = draw(matrix_of(scanner) @ TRUTH.ravel() * 0.005 + 0.05, scanner.shape)
+    counts = draw(matrix_of(scanner) @ TRUTH.ravel() * 0.003 + 0.05, scanner.shape)
     delayed = draw(np.full(counts.size, 0.05), scanner.shape, 1)
     run = ["pet", scanner.write_list("a.hdr", event_words(counts, delayed)), *GRID, "--tol", 0]
     pdmcc(*run, "--max-iter", 8, "-o", "unbroken.h5")
@@ -235,6 +245,25 @@ def test_exports_put_a_source_where_it_is(pdmcc, solve, patient, signs):
         peak = np.unravel_index(volume.get_fdata().argmax(), volume.shape)
         assert np.allclose(volume.affine @ [*peak, 1],
                            [*np.multiply([-15.25, 9.15, 4], signs), 1], atol=1e-3)
+
+
+def test_an_attenuation_image_beside_the_activity_draws_a_warning(pdmcc):
+    scanner = Scanner()
+    balls = [ball_image(SHAPE, SPACING, (0, 0, x), 12) for x in (-15, 15)]
+    scanner.write_stir("a.hs", draw(matrix_of(scanner) @ balls[0].ravel(), scanner.shape))
+    for side, ball in enumerate(balls):
+        np.save("mu.npy", 0.01 * ball)
+        done = pdmcc("pet", "a.hs", *GRID, *BRIEFLY, "--attenuation", "mu.npy", "-o", f"{side}.h5")
+        assert ("rays that miss it" in done.stderr) == side
+
+
+def test_a_stack_has_a_resolution_model_too(solve):
+    sums = np.random.default_rng(0).poisson(5, (12, 14))
+    np.save("a.npy", sums)
+    image, objective = solve("a.npy", *BRIEFLY, "--psf", 3, "--background", 1, ranks=2)
+    blurred = gaussian_filter(image, 3 / np.sqrt(8 * np.log(2)), mode="constant")
+    matrix = system_matrix(image.shape, 15 * np.arange(12), np.arange(15) - 7)
+    assert objective == pytest.approx(objective_of(image, matrix @ blurred.ravel() + 1, sums, None))
 
 
 def spoil(header, change):

@@ -1,6 +1,7 @@
 """Writes valid inputs for a fuzz target to start from:  make_seeds.py NAME FOLDER"""
 import gzip
 import io
+import struct
 import sys
 from pathlib import Path
 
@@ -29,10 +30,17 @@ def cfl():
     yield "# Dimensions\r\n1 6 4\r\n".encode("utf-16")
 
 
+def petlist():
+    yield struct.pack("<6I", 1 << 30 | 7, 1 << 31 | 2, 90, 1 << 30 | 139, 0xFFFF0000, 1 << 31 | 900)
+
+
 def interfile():
     segments = samples.pet_header(planes="{1,2,1}", least="{-1,0,1}", most="{-1,0,1}")
     for text in [samples.pet_header(), samples.pet_header(corrections="{None}"), segments,
                  segments + "\n", samples.spect_header("data starting block := 0"),
+                 samples.interfile("data format := CoincidenceList", "number of rings := 3",
+                                   "%axial compression := 1", "%number of views := 4",
+                                   "%number of projections := 5"),
                  samples.siemens_header(), samples.siemens_header(3) + "\n",
                  samples.spect_header("centre of rotation := single value", "X offset := 1"),
                  samples.image_header("PET data type := Image", "first pixel offset (mm) [1] := 2",

@@ -63,6 +63,8 @@ static void show_statements(const Array *array) {
                                        "first-angle",
                                        "arc",
                                        "ring-radius",
+                                       "rings",
+                                       "span",
                                        "noise-sigma"};
     for (size_t i = 0; i < sizeof keys / sizeof *keys; i++) {
         char text[PATH_MAX];

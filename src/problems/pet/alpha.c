@@ -22,20 +22,22 @@ static const double DEVIATIONS = 0.9;
 static const double FINEST_DETAIL = 1.0 / 3; /* of a bin */
 
 /* Whether bin i and its two neighbours are in one run and all see the image. */
-static bool is_interior(const Scan *scan, int64_t i) {
-    const int64_t bin = i % scan->run;
+static bool is_interior(const Scan *scan, Neighbours along, int64_t i) {
+    const int64_t place = i / along.stride % along.run;
     const double *f = scan->factors;
-    return bin > 0 && bin + 1 < scan->run && f[i - 1] > 0 && f[i] > 0 && f[i + 1] > 0;
+    return place > 0 && place + 1 < along.run && f[i - along.stride] > 0 && f[i] > 0 &&
+           f[i + along.stride] > 0;
 }
 
-/* φ, from the second differences of the corrected counts along the bins over their variances. */
-static int estimate_dispersion(const Scan *scan, double *dispersion) {
+/* φ, from the second differences of the corrected counts over their variances. */
+static int estimate_dispersion(const Scan *scan, Neighbours along, double *dispersion) {
     static const double stencil[3] = {1, -2, 1};
     double *scores = scan->work;
     for (int64_t i = 0; i < scan->bins; i++) {
         double difference = 0, variance = 0;
-        for (int64_t k = i - 1; k <= i + 1 && is_interior(scan, i); k++) {
-            const double weight = stencil[k - i + 1] * scan->factors[i] / scan->factors[k];
+        for (int tap = is_interior(scan, along, i) ? 0 : 3; tap < 3; tap++) {
+            const int64_t k = i + (tap - 1) * along.stride;
+            const double weight = stencil[tap] * scan->factors[i] / scan->factors[k];
             difference += weight * (scan->counts[k] - scan->background[k]);
             variance += weight * weight * scan->counts[k];
         }
@@ -58,20 +60,20 @@ static int estimate_dispersion(const Scan *scan, double *dispersion) {
 
 /* Whole counts, in whatever unit, have φ equal to that unit. The estimate exceeds it where sharp
  * edges stand far above the noise. */
-static int limit_dispersion(const Scan *scan, double *dispersion) {
+static int limit_dispersion(const Scan *scan, Neighbours along, double *dispersion) {
     double unit = INFINITY;
     for (int64_t i = 0; i < scan->bins; i++)
-        if (is_interior(scan, i) && scan->counts[i] != scan->counts[i + 1])
-            unit = fmin(unit, fabs(scan->counts[i] - scan->counts[i + 1]));
+        if (is_interior(scan, along, i) && scan->counts[i] != scan->counts[i + along.stride])
+            unit = fmin(unit, fabs(scan->counts[i] - scan->counts[i + along.stride]));
     TRY(MPI_Allreduce(MPI_IN_PLACE, &unit, 1, MPI_DOUBLE, MPI_MIN, scan->comm));
     if (*dispersion < LARGEST_OVERESTIMATE * unit)
         *dispersion = fmin(*dispersion, unit);
     return 0;
 }
 
-int pet_scan_dispersion(const Scan *scan, double *dispersion) {
-    TRY(estimate_dispersion(scan, dispersion));
-    return limit_dispersion(scan, dispersion);
+int pet_scan_dispersion(const Scan *scan, Neighbours along, double *dispersion) {
+    TRY(estimate_dispersion(scan, along, dispersion));
+    return limit_dispersion(scan, along, dispersion);
 }
 
 /* Means over the bins, weighted by their counts so that the air around the object is left out. */
@@ -92,7 +94,7 @@ static int find_typical_bin(const Scan *scan, TypicalBin *bin) {
         sums[WEIGHT] += b[i];
         sums[FACTOR] += b[i] * scan->factors[i];
         sums[WIDTH] += b[i] * (edges[k + 1] - edges[k]);
-        if (is_interior(scan, i)) { /* a neighbour's noise is independent of the weight's */
+        if (is_interior(scan, (Neighbours){1, scan->run}, i)) { /* a neighbour's noise is independent of the weight's */
             sums[PAIR_WEIGHT] += b[i];
             sums[PAIR_COUNTS] += b[i] * b[i + 1];
         }
@@ -117,7 +119,7 @@ int pet_scan_guess_alpha(const Scan *scan, Instance *instance) {
     TypicalBin bin;
     double dispersion;
     TRY(find_typical_bin(scan, &bin));
-    TRY(pet_scan_dispersion(scan, &dispersion));
+    TRY(pet_scan_dispersion(scan, (Neighbours){1, scan->run}, &dispersion));
     const double views = (double)scan->scanner->views;
     const double pixel = scan->slice.pixel_size, detail = fmax(pixel / bin.width, FINEST_DETAIL);
     const double model_error = MODEL_ERROR * fmax(detail, 1) / bin.breadth;

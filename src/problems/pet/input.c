@@ -7,8 +7,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-/* A ray is in air below this share of the deepest, and such rays hold little of the activity. */
-static const double AIR = 0.01, MOST_IN_AIR = 0.15;
+/* A ray is in air below this share of the deepest. */
+static const double AIR = 0.01;
 /* Standard errors of --centre auto that draw a warning (bins) and a refusal (of the detector). */
 static const double ROUGH_CENTRE = 0.5, WORST_CENTRE = 0.03;
 
@@ -50,8 +50,8 @@ static int settle_centre(const Reader *reader) {
     Scan *scan = reader->scan;
     Geometry *geometry = reader->geometry;
     const char *name = array_info(reader->inputs.input)->name;
-    const bool is_auto =
-        option_given(reader->inputs.options, "centre") && !option_is_number(reader->inputs.options, "centre");
+    const bool is_auto = option_given(reader->inputs.options, "centre") &&
+                         !option_is_number(reader->inputs.options, "centre");
     Centre found;
     if (isnan(geometry->centre))
         return 0;
@@ -87,20 +87,13 @@ static int integrate_map(const Reader *reader, Array *array, Projector *projecto
     return status;
 }
 
-/* Activity lies in matter. Products of neighbours weigh the object above noise and scatter. */
 static int check_overlap(const Scan *scan, const char *name, double deepest) {
     const double *b = scan->counts, *c = scan->background;
     double sums[2] = {0};
     for (int64_t i = 1; i < scan->bins; i++)
         if (scan->factors[i] > 0 && scan->factors[i - 1] > 0)
             sums[scan->work[i] > AIR * deepest] += (b[i] - c[i]) * (b[i - 1] - c[i - 1]);
-    TRY(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, scan->comm));
-    if (deepest > 0 && sums[0] > MOST_IN_AIR * fabs(sums[0] + sums[1]))
-        log_warning(scan->comm,
-                    "%s: much of the activity lies on rays that miss it; check its position, "
-                    "orientation and pixel size, and --bin-size",
-                    name);
-    return 0;
+    return pet_report_overlap(scan->comm, name, deepest, sums);
 }
 
 static int attenuate(const Reader *reader, Array *array) {

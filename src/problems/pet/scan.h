@@ -73,7 +73,13 @@ int pet_scan_measure_fit(const Scan *scan, const Operator *op, Vec image, Fit *f
 
 /* alpha.c: the noise in the counts, and a first guess of α. */
 int pet_scan_guess_alpha(const Scan *scan, Instance *instance);
+
+/* Bins that are `stride` apart, in runs of so many. */
+typedef struct {
+    int64_t stride, run;
+} Neighbours;
+
 /* The variance of a bin over its mean. It overwrites scan->work, which must exist. */
-int pet_scan_dispersion(const Scan *scan, double *dispersion);
+int pet_scan_dispersion(const Scan *scan, Neighbours along, double *dispersion);
 
 #endif

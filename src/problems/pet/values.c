@@ -9,6 +9,8 @@
 
 /* A body attenuates by e⁻⁶ at most, so far more is a mistake of units. */
 static const double LARGEST_PLAUSIBLE_DEPTH = 12;
+/* Rays in air hold less than this share of the activity. */
+static const double MOST_IN_AIR = 0.15;
 
 void faults_find(const int64_t shape[AXES], const Box *box, double *values, Faults *faults) {
     const int64_t *start = box->start, *count = box->count;
@@ -54,7 +56,7 @@ int faults_report(const Inputs *inputs, const char *name, const int64_t shape[AX
 }
 
 int pet_read_box(const Inputs *inputs, Array *array, const char *names, const Box *box,
-                    double *values) {
+                 double *values) {
     const ArrayInfo *info = array_info(array);
     const bool repeats = info->shape[AXIS_Z] == 1;
     Box part = box_volume(box) > 0 ? *box : (Box){0};
@@ -96,8 +98,7 @@ int pet_arrange_bins(const Inputs *inputs, const int64_t wanted[AXES], Array *ar
     static const char *const keys[] = {"bin-size", "first-angle", "arc", "arc-corrected"};
     for (size_t i = 0; i < sizeof keys / sizeof *keys; i++) {
         double ours, theirs;
-        if (array_number(inputs->input, keys[i], &ours) &&
-            array_number(array, keys[i], &theirs) &&
+        if (array_number(inputs->input, keys[i], &ours) && array_number(array, keys[i], &theirs) &&
             fabs(ours - theirs) > 0.03 * fmax(fabs(ours), 1))
             log_warning(inputs->comm,
                         "%s: its %s is %g and the sinogram's %g, but it is used bin by bin",
@@ -128,5 +129,15 @@ int pet_report_depth(MPI_Comm comm, const char *name, const char *reading, doubl
     (*deepest > LARGEST_PLAUSIBLE_DEPTH ? log_warning : log_note)(
         comm, "%s: read as attenuation %s, it lets %.3g through on the deepest ray", name, reading,
         exp(-*deepest));
+    return 0;
+}
+
+int pet_report_overlap(MPI_Comm comm, const char *name, double deepest, double sums[2]) {
+    TRY(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, comm));
+    if (deepest > 0 && sums[0] > MOST_IN_AIR * fabs(sums[0] + sums[1]))
+        log_warning(comm,
+                    "%s: much of the activity lies on rays that miss it; check its position, "
+                    "orientation and pixel size, and --bin-size",
+                    name);
     return 0;
 }

@@ -41,5 +41,8 @@ int pet_open_background(const Inputs *inputs, double *level, Array **array);
 
 /* Refuses or reports an attenuation image by this rank's largest line integral of it. */
 int pet_report_depth(MPI_Comm comm, const char *name, const char *reading, double *deepest);
+/* Activity lies in matter. `sums` are this rank's of (b − c) times its neighbour's, on rays in air
+ * and on the others; such products weigh the object above noise and scatter. */
+int pet_report_overlap(MPI_Comm comm, const char *name, double deepest, double sums[2]);
 
 #endif

@@ -168,9 +168,8 @@ static int sweep_in_metric(Stepper *stepper, Iterate *iterate, Sweep sweep) {
 static int step_through_subsets(Stepper *stepper, Iterate *iterate) {
     for (int turn = 0; turn < stepper->subsets.subsets; turn++) {
         bool has_new_curvature;
-        TRY(subsets_before_step(&stepper->subsets, turn, iterate));
         Sweep sweep = iterate_sweep(iterate);
-        sweep.gradient = iterate->scratch;
+        TRY(subsets_before_step(&stepper->subsets, turn, iterate, &sweep));
         TRY(sweep_in_metric(stepper, iterate, sweep));
         TRY(subsets_after_step(&stepper->subsets, turn, iterate, &has_new_curvature));
         if (has_new_curvature)

@@ -18,6 +18,8 @@ static const double LEAST_BALANCE = 0.03, GREATEST_BALANCE = 10;
  * move, and the share of that image's projection that is added to m, so that each step is finite.
  */
 static const double IMAGE_FLOOR = 0.1, MEAN_FLOOR = 0.01;
+/* OSEM keeps x above this share, since a mean near 0 would throw its next step. */
+static const double OSEM_FLOOR = 0.01;
 /* R is renewed, for one more pass, when the iterations have grown by this factor. */
 static const double RENEWAL_GROWTH = 2;
 /* The safeguard's patience, in iterations. */
@@ -235,10 +237,12 @@ static int advance(const Subsets *subsets, Subset subset, Iterate *iterate) {
     return return_arrays(2, fields, arrays);
 }
 
-int subsets_before_step(Subsets *subsets, int turn, Iterate *iterate) {
+int subsets_before_step(Subsets *subsets, int turn, Iterate *iterate, Sweep *sweep) {
     const Subset subset = subset_of_turn(subsets, iterate, turn);
+    sweep->gradient = iterate->scratch;
     if (subsets->data_balance > 0)
         return advance(subsets, subset, iterate);
+    sweep->lower = OSEM_FLOOR * term_of(iterate)->level;
     Visit visit = visit_of(subsets, iterate);
     TRY(pass_over(&visit, iterate, subset, iterate->x, gradient_run, iterate->scratch));
     TRY(VecScale(iterate->scratch, subsets->subsets));

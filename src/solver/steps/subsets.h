@@ -34,9 +34,9 @@ int subsets_resume(Subsets *subsets, Iterate *iterate);
 int subsets_balance(Subsets *subsets, Iterate *iterate, const Epoch *epoch,
                     const Assessment *assessment);
 
-/* Around step `turn` of an iteration's n. The first leaves what stands for ∇E(x) in the iterate's
- * scratch, and the second tells whether T has changed. */
-int subsets_before_step(Subsets *subsets, int turn, Iterate *iterate);
+/* Around step `turn` of an iteration's n. The first gives the sweep what stands for ∇E(x), in the
+ * iterate's scratch, and the second tells whether T has changed. */
+int subsets_before_step(Subsets *subsets, int turn, Iterate *iterate, Sweep *sweep);
 int subsets_after_step(Subsets *subsets, int turn, Iterate *iterate, bool *has_new_curvature);
 /* E(x) and its Fenchel-Young gap, for one projection. */
 int subsets_measure(const Subsets *subsets, Iterate *iterate, double *value, double *slack);

@@ -11,15 +11,18 @@ static const double DEVIATIONS = 0.5;
 /* Even noiseless data differ from the model, by about this share over the pixels across. */
 static const double MODEL_ERROR = 1;
 
-/* The rows of a list or a table have no neighbours to compare, and are taken as counts. */
-static int find_dispersion(Scan *scan, double *dispersion) {
+/* A bin is compared with the views before and after it, which the same rank holds. The rows of a
+ * list or a table have no neighbours, and are taken as counts. */
+static int find_dispersion(Model *model, double *dispersion) {
+    Scan *scan = &model->scan;
+    const int64_t views = model->cylinder.segments.views;
     *dispersion = 1;
-    if (scan->run < 3)
+    if (model->rings == NULL || views < 3)
         return 0;
     scan->work = allocate((size_t)scan->bins, sizeof *scan->work);
     int status = agree(scan->comm, scan->work != NULL ? 0 : PDMCC_FAILURE);
     if (status == 0)
-        status = pet_scan_dispersion(scan, dispersion);
+        status = pet_scan_dispersion(scan, (Neighbours){scan->bins / views, views}, dispersion);
     free(scan->work);
     scan->work = NULL;
     return status;
@@ -43,7 +46,7 @@ int model_guess_alpha(Model *model, Instance *instance) {
         sums[SQUARES] += b * b;
     }
     TRY(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPI_DOUBLE, MPI_SUM, scan->comm));
-    TRY(find_dispersion(scan, &dispersion));
+    TRY(find_dispersion(model, &dispersion));
     const double error = MODEL_ERROR / (double)PetscMax(scan->slice.rows, scan->slice.columns);
     const double curvature =
         0.5 * scan->slice.pixel_size * scan->sensitivity * sums[FACTORS] / sums[MEANS];

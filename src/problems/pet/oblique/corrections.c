@@ -4,6 +4,9 @@
 
 #include <string.h>
 
+/* A ray is in air below this line integral, which is that of a millimetre of water. */
+static const double AIR = 0.01;
+
 static int open_reader(const Inputs *inputs, const Segments *segments, ViewReader *reader) {
     const int64_t shape[AXES] = {segments->planes, segments->views, segments->bins};
     if (reader->array == NULL)
@@ -38,12 +41,23 @@ static int read_or_fill(ViewReader *reader, int64_t view, int64_t count, double 
     return 0;
 }
 
-static void attenuate_view(void *mu, int64_t first, int64_t count, double *values) {
+typedef struct {
+    Mu *mu;
+    const double *counts, *background;
+} View;
+
+static void attenuate_view(void *context, int64_t first, int64_t count, double *values) {
+    const View *view = context;
+    const double *b = view->counts, *c = view->background;
     (void)first;
-    mu_attenuate(mu, 0, count, values);
+    mu_attenuate(view->mu, 0, count, values);
+    for (int64_t i = 1; i < count && b != NULL; i++)
+        view->mu->overlap[view->mu->grid.unit * values[i] > AIR] +=
+            (b[i] - c[i]) * (b[i - 1] - c[i - 1]);
 }
 
-int corrections_next(Corrections *c, int64_t view, double *factors, double *background) {
+int corrections_next(Corrections *c, int64_t view, const double *counts, double *factors,
+                     double *background) {
     const int64_t count = c->own.count * c->segments->planes;
     TRY(read_or_fill(&c->background, view, count, c->level, background));
     TRY(read_or_fill(&c->factors, view, count, 1, factors));
@@ -51,7 +65,7 @@ int corrections_next(Corrections *c, int64_t view, double *factors, double *back
         return 0;
     c->mu.factors = factors;
     TRY(rings_pass(c->mu_projector, (Subset){(int)view, (int)c->segments->views}, &c->mu.columns,
-                   attenuate_view, &c->mu, NULL));
+                   attenuate_view, &(View){&c->mu, counts, background}, NULL));
     return view + 1 == c->segments->views ? mu_report(&c->mu) : 0;
 }
 

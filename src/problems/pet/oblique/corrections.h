@@ -17,8 +17,10 @@ typedef struct {
 
 /* `corrections` arrives zeroed, and is released also after an error. */
 int corrections_open(const Inputs *inputs, const Model *model, Corrections *corrections);
-/* For each view in turn: f and c in this rank's bins, as (bin, plane). */
-int corrections_next(Corrections *corrections, int64_t view, double *factors, double *background);
+/* For each view in turn: f and c in this rank's bins, as (bin, plane). The counts, unless NULL,
+ * serve to check the attenuation image. */
+int corrections_next(Corrections *corrections, int64_t view, const double *counts, double *factors,
+                     double *background);
 void corrections_release(Corrections *corrections);
 
 /* The values of --ring-pairs. */

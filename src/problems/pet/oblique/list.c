@@ -13,6 +13,8 @@
 #include <string.h>
 
 enum { RANDOMS_DELAYED, RANDOMS_NONE };
+/* A row takes about the memory of so many bins, and the time of five times as many. */
+enum { BINS_A_ROW = 4 };
 
 typedef struct {
     const Inputs *inputs;
@@ -53,7 +55,7 @@ int list_count_prompts(const Inputs *inputs, const Segments *segments, int64_t *
 }
 
 bool list_is_sparse(const Segments *segments, int64_t prompts) {
-    return prompts < segments->views * segments->bins * segments->planes;
+    return BINS_A_ROW * prompts < segments->views * segments->bins * segments->planes;
 }
 
 static int owner_of(const List *list, BinKey key) {
@@ -111,7 +113,7 @@ static int route_piece(void *context, const EventPiece *piece) {
 
 static int correct_view(List *list, int64_t view, double *factors, double *background) {
     const bool sums_rings = option_choice(list->inputs->options, "ring-pairs") != PAIRS_MEAN;
-    TRY(corrections_next(&list->corrections, view, factors, background));
+    TRY(corrections_next(&list->corrections, view, NULL, factors, background));
     count_detector_pairs(list->segments, list->own, view, sums_rings, true, factors);
     if (list->has_randoms)
         randoms_add(&list->randoms, view, list->own, background);

@@ -4,8 +4,8 @@
 
 static int load_box(const Inputs *inputs, const Voxels *voxels, const Box *box, Mu *mu) {
     double *values = allocate((size_t)box_volume(box), sizeof *values);
-    int status = agree(mu->comm, values != NULL ? columns_create(voxels, box, &mu->columns)
-                                                : PDMCC_FAILURE);
+    int status =
+        agree(mu->comm, values != NULL ? columns_create(voxels, box, &mu->columns) : PDMCC_FAILURE);
     if (status == 0)
         status = pet_read_box(inputs, mu->array, "row, column", box, values);
     if (status == 0)
@@ -79,7 +79,9 @@ int mu_attenuate_rows(Mu *mu, const LineShare *share, Row *rows) {
 int mu_report(Mu *mu) {
     if (mu->array == NULL)
         return 0;
-    return pet_report_depth(mu->comm, array_info(mu->array)->name, mu->grid.reading, &mu->deepest);
+    const char *name = array_info(mu->array)->name;
+    TRY(pet_report_depth(mu->comm, name, mu->grid.reading, &mu->deepest));
+    return pet_report_overlap(mu->comm, name, mu->deepest, mu->overlap);
 }
 
 void mu_release(Mu *mu) {

@@ -11,16 +11,18 @@ typedef struct {
     AttenuationGrid grid;
     Partition partition;
     Columns columns;
-    double deepest; /* line integral so far, on this rank */
-    double *factors; /* for mu_attenuate */
+    double deepest;    /* line integral so far, on this rank */
+    double *factors;   /* for mu_attenuate */
+    double overlap[2]; /* for pet_report_overlap, where the lines have neighbours */
 } Mu;
 
 int mu_read(const Inputs *inputs, const Model *model, Mu *mu);
-/* A SampleVisit of its line integrals, which multiplies mu->factors[first + i] by exp(−integral). */
+/* A SampleVisit of its line integrals, which multiplies mu->factors[first + i] by exp(−integral).
+ */
 void mu_attenuate(void *mu, int64_t first, int64_t count, double *values);
 /* The same for this rank's share of a list. */
 int mu_attenuate_rows(Mu *mu, const LineShare *share, Row *rows);
-/* After all the lines: says how much it lets through, or refuses its units. */
+/* After all the lines: says how much it lets through, and checks its units and its position. */
 int mu_report(Mu *mu);
 void mu_release(Mu *mu);
 

@@ -41,17 +41,24 @@ int oblique_check_options(const Options *options, const Array *input) {
     static const struct {
         const char *name;
         int kinds;
-    } uses[] = {{"slices", RINGS | TABLE},    {"time-window", LIST},
-                {"randoms", LIST},            {"ring-pairs", RINGS},
-                {"rings", ARRAY},             {"span", ARRAY},
-                {"max-ring-difference", ARRAY}, {"ring-spacing", RINGS},
-                {"arc-corrected", ARRAY | SINOGRAM}, {"bin-positions", STACK},
-                {"bin-size", STACK | RINGS},  {"centre", STACK | RINGS},
-                {"first-angle", STACK | RINGS}, {"arc", STACK | RINGS},
+    } uses[] = {{"slices", RINGS | TABLE},
+                {"time-window", LIST},
+                {"randoms", LIST},
+                {"ring-pairs", RINGS},
+                {"rings", ARRAY},
+                {"span", ARRAY},
+                {"max-ring-difference", ARRAY},
+                {"ring-spacing", RINGS},
+                {"arc-corrected", ARRAY | SINOGRAM},
+                {"bin-positions", STACK},
+                {"bin-size", STACK | RINGS},
+                {"centre", STACK | RINGS},
+                {"first-angle", STACK | RINGS},
+                {"arc", STACK | RINGS},
                 {"ring-radius", STACK | RINGS}};
     const Kind kind = kind_of(options, input);
-    const char *words = kind == STACK      ? "a stack of direct planes; a plain 3D array needs --rings"
-                        : kind == ARRAY    ? "a sinogram with oblique segments"
+    const char *words = kind == STACK   ? "a stack of direct planes; a plain 3D array needs --rings"
+                        : kind == ARRAY ? "a sinogram with oblique segments"
                         : kind == SINOGRAM ? "a sinogram whose header lists its segments"
                         : kind == LIST     ? "a list-mode file"
                                            : "a table of lines";
@@ -93,10 +100,10 @@ static int outline_model(const Inputs *inputs, Model *model, int ranks, Outline 
                                           (double)segments->views * segments->planes;
     const int fields = (rows > 0) + 2 * (model->geometry.spread[AXIS_X] > 0);
     outline->traits.samples_per_node = samples / voxels;
-    outline->rank_bytes = sizeof(double) * (SAMPLE_ARRAYS * samples + fields * voxels) +
-                          2 * columns_bytes(&box) +
-                          (rows > 0 ? lines_bytes((double)rows, ranks) : 0) +
-                          (kind != TABLE ? rings_bytes(segments, ranks) : 0);
+    outline->rank_bytes =
+        sizeof(double) * (SAMPLE_ARRAYS * samples + fields * voxels) + 2 * columns_bytes(&box) +
+        (rows > 0 ? lines_bytes((double)rows, ranks) + sizeof(Row) * samples : 0) +
+        (kind != TABLE ? rings_bytes(segments, ranks) : 0);
     return status;
 }
 

@@ -8,8 +8,8 @@
 /* sinogram.c. */
 int sinogram_read(const Inputs *inputs, Model *model);
 
-/* list.c. A list with fewer prompts in its time window than bins is read as rows, and any other
- * into the sinogram. */
+/* list.c. A list with few prompts in its time window beside its bins is read as rows, and any
+ * other into the sinogram. */
 int list_count_prompts(const Inputs *inputs, const Segments *segments, int64_t *prompts);
 bool list_is_sparse(const Segments *segments, int64_t prompts);
 int list_read(const Inputs *inputs, Model *model);

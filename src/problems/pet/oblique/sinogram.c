@@ -19,7 +19,8 @@ static int read_views(const Inputs *inputs, Model *model, ViewReader *counts,
     for (int64_t view = 0; view < segments->views; view++) {
         const int64_t first = view * counts->own.count * segments->planes;
         TRY(views_next(counts, view, scan->counts + first));
-        TRY(corrections_next(corrections, view, scan->factors + first, scan->background + first));
+        TRY(corrections_next(corrections, view, scan->counts + first, scan->factors + first,
+                             scan->background + first));
     }
     return 0;
 }
@@ -82,7 +83,8 @@ static int find_gaps(const Inputs *inputs, const Model *model, BinRange own, boo
                 is_empty &= model->scan.counts[line * segments->planes + p] == 0;
     TRY(MPI_Allreduce(MPI_IN_PLACE, &is_empty, 1, MPI_INT, MPI_LAND, inputs->comm));
     if ((*has_gaps = is_empty))
-        log_note(inputs->comm, "%s: the bins in the scanner's gaps have no counts, and are left out",
+        log_note(inputs->comm,
+                 "%s: the bins in the scanner's gaps have no counts, and are left out",
                  array_info(inputs->input)->name);
     return 0;
 }

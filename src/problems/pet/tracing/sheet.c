@@ -17,7 +17,7 @@
 #include <string.h>
 
 /* Lines further apart than so many slices leave too many lanes idle. */
-enum { WIDEST_PITCH = 8, PAD = 2 * LANES };
+enum { WIDEST_PITCH = 8, PAD = 2 * LANES, STEPS_AHEAD = 4 };
 /* Planes lie whole slices apart if they miss that by less than this share. */
 static const double ROUNDING = 1e-9;
 
@@ -67,6 +67,11 @@ static int find_pitches(double slices_a_plane, int planes, int *pitch) {
     return planes;
 }
 
+/* Its run, one value at each end, and enough zeros that a vector may begin or end among them. */
+INLINE int64_t sums_of(const Bundle *bundle) {
+    return (bundle->length + 2 * LANES) / LANES * LANES;
+}
+
 static void add_bundles(const Segment *segment, double ring, double middle, Sheet *sheet) {
     const double spacing = segment->is_merged ? ring / 2 : ring;
     int pitch;
@@ -82,7 +87,7 @@ static void add_bundles(const Segment *segment, double ring, double middle, Shee
                            .middle = middle + (p - 0.5 * (segment->planes - 1)) * spacing,
                            .rise = 0.5 * (segment->least + segment->most) * ring,
                            .sums = sheet->sums_length};
-        sheet->sums_length += (bundle->length + 1 + LANES) / LANES * LANES;
+        sheet->sums_length += sums_of(bundle);
     }
 }
 
@@ -93,6 +98,7 @@ int sheet_create(const Segments *segments, const Voxels *voxels, const Box *box,
     sheet->height = (sheet->slices + LANES - 1) / LANES * LANES;
     sheet->thickness = voxels->spacing[AXIS_Z];
     sheet->planes = segments->planes;
+    sheet->sums_length = LANES;
     ALLOCATE(sheet->bundles, segments->planes);
     const double middle = 0.5 * (double)(voxels->size[AXIS_Z] - 1) - (double)box->start[AXIS_Z];
     for (int s = 0; s < segments->count; s++)
@@ -175,6 +181,12 @@ INLINE double *column_at(const Columns *image, const Path *path, int64_t step, d
            across * image->stride[minor];
 }
 
+/* A large image is not in the cache, and the processor cannot foresee the path. */
+INLINE const double *column_ahead(const Columns *image, const Path *path, int64_t step) {
+    double weight;
+    return column_at(image, path, PetscMax(PetscMin(step, path->steps - 1), 0), &weight);
+}
+
 INLINE void finish_bundle(Sheet *sheet, const Bundle *bundle, double *planes) {
     const double *sums = sheet->sums + bundle->sums, *p = sheet->p, *q = sheet->q;
     const double slope = bundle->slope, weight = bundle->end_weight;
@@ -200,7 +212,9 @@ VECTORISED static void sum_sheet(Sheet *sheet, const Columns *image, const Path 
     for (int64_t step = 0; step < path->steps; step++) {
         double weight;
         const double *column = column_at(image, path, step, &weight);
+        const double *ahead = column_ahead(image, path, step + STEPS_AHEAD);
         for (int64_t z = 0; z < height; z += LANES) {
+            __builtin_prefetch(ahead + z + (z & LANES ? across : 0));
             const Lanes before = LANES_AT(p + z);
             LANES_AT(q + z) += before;
             LANES_AT(p + z) = before + (1 - weight) * LANES_AT(column + z) +
@@ -223,7 +237,7 @@ INLINE void begin_bundle(Sheet *sheet, const Bundle *bundle, const double *plane
     double *sums = sheet->sums + bundle->sums, *p = sheet->p, *q = sheet->q, *run = sheet->run;
     const double slope = bundle->slope, weight = bundle->end_weight;
     const int64_t j = bundle->end_slice, end = PetscMin(bundle->length + 1, sheet->slices - j);
-    const int64_t length = (bundle->length + 1 + LANES) / LANES * LANES;
+    const int64_t length = sums_of(bundle);
     memset(run, 0, (size_t)length * sizeof *run);
     for (int64_t i = 0; i < bundle->planes; i++)
         run[i * bundle->pitch] =
@@ -248,9 +262,10 @@ VECTORISED static void spread_sheet(Sheet *sheet, const double *planes, const Pa
     for (int64_t step = path->steps - 1; step >= 0; step--) {
         for (int c = sheet->first_crossing[step]; c >= 0;) {
             const Crossing crossing = sheet->crossings[c];
-            const double *sums = sheet->sums + crossing.sums;
-            double *p_to = p + crossing.slice, *q_to = q + crossing.slice;
-            for (int64_t i = 0; i < crossing.count; i += LANES) {
+            const int shift = crossing.slice & (LANES - 1); /* so that the stores are aligned */
+            const double *sums = sheet->sums + crossing.sums - shift;
+            double *p_to = p + crossing.slice - shift, *q_to = q + crossing.slice - shift;
+            for (int64_t i = 0; i < crossing.count + shift; i += LANES) {
                 const Lanes sum = LANES_AT(sums + i);
                 LANES_AT(q_to + i) += sum;
                 LANES_AT(p_to + i) += crossing.fraction * sum;
@@ -259,7 +274,9 @@ VECTORISED static void spread_sheet(Sheet *sheet, const double *planes, const Pa
         }
         double weight;
         double *column = column_at(image, path, step, &weight);
+        const double *ahead = column_ahead(image, path, step - STEPS_AHEAD);
         for (int64_t z = 0; z < height; z += LANES) {
+            __builtin_prefetch(ahead + z + (z & LANES ? across : 0), 1);
             const Lanes value = LANES_AT(p + z);
             LANES_AT(p + z) = value + LANES_AT(q + z);
             LANES_AT(column + z) += (1 - weight) * value;
