@@ -100,6 +100,13 @@ def test_limits_and_resuming(pdmcc, whole):
     assert "is finished" in pdmcc("resume", part).stdout
 
 
+def test_a_resumed_series_equals_an_unbroken_one(pdmcc, whole):
+    part = whole.with_name("resumed.h5")
+    pdmcc("eit", "series.h5", "--max-time", 1e-6, "-o", part, status=3)
+    pdmcc("resume", part, "--max-time", 0)
+    assert np.allclose(dataset(part), dataset(whole), rtol=0, atol=1e-9)
+
+
 def test_a_signal_keeps_the_finished_frames(whole, tmp_path):
     output = tmp_path / "out.h5"
     with running(tmp_path, "eit", "series.h5", "--tol", 0, "--max-iter", 2000,

@@ -120,6 +120,26 @@ static int keep_frame(Run *run, int64_t slot, const PdmccInfo *info) {
     return mesh_field_collect(frames->mesh, image, frames->images + slot * frames->block.count[1]);
 }
 
+/* A resumed job solves the earlier frames of an unfinished run again, so that the next starts as it
+ * would have. It gives that up once it must pause. */
+static int retrace_run(Run *run, int64_t slot) {
+    SeriesRun *series = run->series;
+    const bool is_new = isnan(series->frames.records[RECORD_ITERATIONS][slot]);
+    if (!is_new || (run->solver != NULL && series->last == slot - 1))
+        return 0;
+    int must_pause = false;
+    for (int64_t earlier = slot - slot % RUN_FRAMES; earlier < slot && !must_pause; earlier++) {
+        PdmccInfo info;
+        TRY(start_frame(run, earlier));
+        TRY(pdmcc_solve(run->solver, &info));
+        series->last = earlier;
+        must_pause = run_must_pause(run);
+        TRY(MPI_Allreduce(MPI_IN_PLACE, &must_pause, 1, MPI_INT, MPI_MAX,
+                          series->frames.mesh->space.comm));
+    }
+    return 0;
+}
+
 /* At least one frame, so that even a short job gains something. */
 static int work_until(Run *run, double time) {
     SeriesRun *series = run->series;
@@ -127,6 +147,7 @@ static int work_until(Run *run, double time) {
         PdmccInfo info;
         if (!is_pending(run, series->slot))
             continue;
+        TRY(retrace_run(run, series->slot));
         TRY(start_frame(run, series->slot));
         TRY(pdmcc_solve(run->solver, &info));
         series->work += info.work;
