@@ -22,7 +22,7 @@ typedef struct {
     double ring_spacing, radius; /* 0 where the file does not say */
     int detectors;               /* in a ring; likewise */
     int gap_period;              /* if not 0, detectors at its multiples are gaps */
-    bool view_is_slower; /* than the plane, within each segment of the file */
+    bool view_is_slower;         /* than the plane, within each segment of the file */
     bool is_list;                /* the array holds the words of a list of events, and no bins */
     Segment segment[MOST_SEGMENTS];
 } Segments;

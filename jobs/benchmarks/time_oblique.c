@@ -46,7 +46,8 @@ VECTORISED static void pass_plainly(const Cylinder *cylinder, int stride, const 
     const Segments *segments = &cylinder->segments;
     for (int64_t view = 0; view < segments->views; view += stride)
         for (int64_t bin = 0; bin < segments->bins; bin++)
-            for (const Segment *s = segments->segment; s < segments->segment + segments->count; s++) {
+            for (const Segment *s = segments->segment; s < segments->segment + segments->count;
+                 s++) {
                 double from[AXES], to[AXES];
                 rings_line(cylinder, view, bin, s->first, from, to);
                 for (int plane = 0; plane < s->planes; plane++) {
@@ -98,8 +99,8 @@ static int measure(const long *numbers, bool compares) {
     static double *image;
     const int stride = (int)numbers[5];
     const Voxels voxels = {{2 * numbers[0] - 1, numbers[4], numbers[4]}, {1, 1, 1}};
-    const GridSpec spec = {3, {voxels.size[0], voxels.size[1], voxels.size[2]}, 1,
-                           .split = SPLIT_COLUMNS};
+    const GridSpec spec = {
+        3, {voxels.size[0], voxels.size[1], voxels.size[2]}, 1, .split = SPLIT_COLUMNS};
     int rank, ranks;
     TRY(MPI_Comm_rank(MPI_COMM_WORLD, &rank));
     TRY(MPI_Comm_size(MPI_COMM_WORLD, &ranks));

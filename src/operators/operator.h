@@ -25,8 +25,8 @@ typedef struct {
     double *buffer;
     /* ... or its own operator_pass, which visits each run while it is in the cache. */
     int (*pass)(void *context, Vec x, SampleVisit visit, void *visit_context, Vec out);
-    /* ... or that pass over a subset. The samples then fall into `groups` groups, such as views, and
-     * evenly spaced ones see the image much as all do. */
+    /* ... or that pass over a subset. The samples then fall into `groups` groups, such as views,
+     * and evenly spaced ones see the image much as all do. */
     int (*subset_pass)(void *context, Subset subset, Vec x, SampleVisit visit, void *visit_context,
                        Vec out);
     int groups;

@@ -20,8 +20,7 @@ void epoch_list(Epoch *epoch, bool keeps_y, Inventory *inventory) {
 
 int epoch_begin(Epoch *epoch, Iterate *iterate, double shortest, double growth) {
     epoch->epoch_start = iterate->iterations;
-    epoch->next_epoch =
-        iterate->iterations + fmax(shortest, floor(growth * iterate->iterations));
+    epoch->next_epoch = iterate->iterations + fmax(shortest, floor(growth * iterate->iterations));
     count_work(iterate, epoch->y_anchor != NULL ? 2 : 0.5, 0); /* measuring the moves, too */
     TRY(VecCopy(iterate->x, epoch->x_anchor));
     return epoch->y_anchor != NULL ? VecCopy(iterate->y, epoch->y_anchor) : 0;

@@ -23,7 +23,7 @@ typedef struct {
     Vec tau_field;    /* replaces tau where steps differ from node to node */
 
     double iterations;
-    double work; /* in plain iterations: one sweep and one ∇E */
+    double work;        /* in plain iterations: one sweep and one ∇E */
     double data_passes; /* with subsets: how often A and A* have gone over all the samples */
 } Iterate;
 

@@ -22,7 +22,8 @@ int loop_begin(Solver *solver) {
         return FAILURE("the objective is not finite at the first image");
     stopping_begin(&solver->stopping, objective);
     plan_next_report(solver);
-    TRY(epoch_begin(&solver->epoch, iterate, solver->plan.shortest_epoch, solver->plan.epoch_growth));
+    TRY(epoch_begin(&solver->epoch, iterate, solver->plan.shortest_epoch,
+                    solver->plan.epoch_growth));
     solver->epoch.next_epoch = fmax(solver->epoch.next_epoch, solver->plan.step.ramp_steps);
     return 0;
 }
@@ -33,7 +34,8 @@ static int end_epoch(Solver *solver, const Assessment *assessment) {
     review_corrections(&solver->corrector, iterate, assessment->error);
     TRY(balance_steps(&solver->stepper, iterate, &solver->epoch, assessment,
                       is_correcting(&solver->corrector, iterate)));
-    return epoch_begin(&solver->epoch, iterate, solver->plan.shortest_epoch, solver->plan.epoch_growth);
+    return epoch_begin(&solver->epoch, iterate, solver->plan.shortest_epoch,
+                       solver->plan.epoch_growth);
 }
 
 static int report(Solver *solver) {

@@ -16,7 +16,7 @@ typedef struct {
     /* These follow the members of DataTerm. */
     bool has_target, has_operator, has_exact_step, has_linearisation, has_coarser, lacks_lipschitz;
     bool has_bound_field; /* the bound on A*A differs from node to node */
-    int groups; /* from which the operator can form subsets, or 0 */
+    int groups;           /* from which the operator can form subsets, or 0 */
     PdmccLoss loss;
     double samples_per_node, gradient_cost;
     const PaperPreset *paper;

@@ -154,8 +154,8 @@ VECTORISED static void step_poisson(LossRun run, const double *b, const double *
 #pragma omp simd
     for (int64_t i = 0; i < run.count; i++) {
         const double move = run.values[i] - before[i];
-        const double root = next_ratio(run.dual[i] - steps[i] * (run.values[i] + move + c[i]),
-                                       steps[i] * b[i]);
+        const double root =
+            next_ratio(run.dual[i] - steps[i] * (run.values[i] + move + c[i]), steps[i] * b[i]);
         before[i] = run.values[i] + (relaxation - 1) * move;
         run.dual[i] = root + (relaxation - 1) * (root - run.dual[i]);
         run.values[i] = 1 - run.dual[i];

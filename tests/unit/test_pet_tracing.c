@@ -42,8 +42,8 @@ static int bench_create(int rings, int span, Voxels voxels, double (*value)(cons
     bench->cylinder.positions = bench->positions;
     for (int bin = 0; bin < BINS; bin++)
         bench->positions[bin] = 1.5 * (bin - 10);
-    const GridSpec spec = {3, {voxels.size[0], voxels.size[1], voxels.size[2]}, 1,
-                           .split = SPLIT_COLUMNS};
+    const GridSpec spec = {
+        3, {voxels.size[0], voxels.size[1], voxels.size[2]}, 1, .split = SPLIT_COLUMNS};
     TRY(partition_create(&spec, ranks, &bench->partition));
     const Box box = partition_box(&bench->partition, rank);
     TRY(columns_create(&voxels, &box, &bench->image));
@@ -61,7 +61,8 @@ static int bench_create(int rings, int span, Voxels voxels, double (*value)(cons
     bench->own = rings_own_bins(BINS, rank, ranks);
     bench->samples = VIEWS * bench->own.count * segments->planes;
     ALLOCATE(bench->sinogram, bench->samples);
-    TRY(rings_create(PETSC_COMM_WORLD, &bench->cylinder, &voxels, &bench->partition, &bench->rings));
+    TRY(rings_create(PETSC_COMM_WORLD, &bench->cylinder, &voxels, &bench->partition,
+                     &bench->rings));
     return rings_pass(bench->rings, (Subset){0, 1}, &bench->image, keep_samples, bench->sinogram,
                       NULL);
 }
@@ -159,8 +160,8 @@ static int compare_with_lines(const Bench *bench) {
 /* Slices half a ring apart, twice and half as thick, of no simple ratio, too few, and just one. The
  * widest image reaches beyond the ring. */
 static int both_projectors_agree(void) {
-    const Voxels images[] = {{{11, 17, 14}, {2, 1.9, 1.9}},   {{6, 13, 13}, {4, 2.1, 2.1}},
-                             {{26, 9, 12}, {1, 3.7, 3.7}},    {{14, 15, 15}, {1.7345, 1.3, 1.3}},
+    const Voxels images[] = {{{11, 17, 14}, {2, 1.9, 1.9}},  {{6, 13, 13}, {4, 2.1, 2.1}},
+                             {{26, 9, 12}, {1, 3.7, 3.7}},   {{14, 15, 15}, {1.7345, 1.3, 1.3}},
                              {{4, 16, 16}, {2, 1.05, 1.05}}, {{1, 12, 12}, {9, 2.1, 2.1}}};
     for (size_t i = 0; i < sizeof images / sizeof *images; i++)
         for (int span = 1; span <= 3; span++) {

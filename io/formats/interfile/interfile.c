@@ -283,5 +283,5 @@ const ArrayFormat interfile_format = {.name = "Interfile",
                                       .recognise = recognise,
                                       .open = open_interfile,
                                       .read = interfile_read,
-.text = describe,
+                                      .text = describe,
                                       .close = raw_close};

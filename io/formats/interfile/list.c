@@ -107,9 +107,8 @@ bool interfile_summarise_list(const Array *array, char *text, size_t capacity) {
             counts[word_kind(word)]++;
         }
     }
-    snprintf(text, capacity, "list mode, %" PRId64 " prompts and %" PRId64
-             " delayed from %g to %g s; ",
-             counts[WORD_PROMPT], counts[WORD_DELAYED], (double)first / 1e3,
-             (double)(last + 1) / 1e3);
+    snprintf(
+        text, capacity, "list mode, %" PRId64 " prompts and %" PRId64 " delayed from %g to %g s; ",
+        counts[WORD_PROMPT], counts[WORD_DELAYED], (double)first / 1e3, (double)(last + 1) / 1e3);
     return true;
 }

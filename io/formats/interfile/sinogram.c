@@ -72,7 +72,7 @@ static int describe_corrections(const InterfileHeader *header, Array *array, boo
 /* Without arc correction, bin i from the centre lies at R sin(π i / detectors), where R includes
  * the depth of interaction. Siemens gives the bin size at the inner radius instead. */
 int interfile_describe_bins(const InterfileHeader *header, const Rings *rings, int64_t bins,
- double *size, Array *array) {
+                            double *size, Array *array) {
     bool arc_corrected;
     TRY(describe_corrections(header, array, &arc_corrected));
     TRY(read_if_set(header, "default bin size (cm)", MM_PER_CM, size));
@@ -96,7 +96,7 @@ int interfile_describe_bins(const InterfileHeader *header, const Rings *rings, i
 
 /* A view that sums k of the scanner's lies at their mean angle. */
 int interfile_describe_views(const InterfileHeader *header, const Rings *rings, int axis,
-                          double views, Array *array) {
+                             double views, Array *array) {
     const double mashed = rings->detectors / (2 * views);
     char key[INTERFILE_KEY_BYTES];
     double first = 0, step = 0;

@@ -37,8 +37,10 @@ static int write_header(FILE *stream, void *context) {
     const ArrayInfo *info = header->info;
     const Placement *placement = &info->placement;
     const int64_t sizes[COORDINATES] = {image_width(info), image_height(info), image_planes(info)};
-    fprintf(stream, "!INTERFILE :=\n!imaging modality := PT\nname of data file := %s\n"
-                    "!GENERAL DATA :=\n", header->data_name);
+    fprintf(stream,
+            "!INTERFILE :=\n!imaging modality := PT\nname of data file := %s\n"
+            "!GENERAL DATA :=\n",
+            header->data_name);
     if (header->signs[Y] < 0 || header->signs[Z] < 0)
         fprintf(stream, "patient orientation := %s\npatient rotation := %s\n",
                 header->signs[Z] < 0 ? "feet_in" : "head_in",
@@ -84,7 +86,8 @@ int interfile_write(const char *path, const char *data_path, Picture *picture) {
     ArrayInfo info = picture->info;
     Header header = {&info, path_base_name(data_path), {0}};
     if (info.rank > PLACEMENT_AXES || strpbrk(info.axes, "vb") != NULL)
-        return BAD_INPUT("%s: only an image or a volume is written as Interfile; see --slice", path);
+        return BAD_INPUT("%s: only an image or a volume is written as Interfile; see --slice",
+                         path);
     if (!find_signs(&info.placement, header.signs)) {
         log_warning(MPI_COMM_SELF,
                     "%s: Interfile cannot state this image's orientation, so it is written as "

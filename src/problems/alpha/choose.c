@@ -108,7 +108,8 @@ static int find_fixed_point(Search *search) {
         TRY(apply_rule(search, &next));
         TRY(MPI_Bcast(&next, 1, MPI_DOUBLE, 0, search->problem->space->comm));
         *alpha = next;
-    } while (search->trials < MOST_TRIALS && fmax(*alpha / before, before / *alpha) > search->rule.settled);
+    } while (search->trials < MOST_TRIALS &&
+             fmax(*alpha / before, before / *alpha) > search->rule.settled);
     return 0;
 }
 

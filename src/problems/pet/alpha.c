@@ -94,7 +94,8 @@ static int find_typical_bin(const Scan *scan, TypicalBin *bin) {
         sums[WEIGHT] += b[i];
         sums[FACTOR] += b[i] * scan->factors[i];
         sums[WIDTH] += b[i] * (edges[k + 1] - edges[k]);
-        if (is_interior(scan, (Neighbours){1, scan->run}, i)) { /* a neighbour's noise is independent of the weight's */
+        /* A neighbour's noise is independent of the weight's. */
+        if (is_interior(scan, (Neighbours){1, scan->run}, i)) {
             sums[PAIR_WEIGHT] += b[i];
             sums[PAIR_COUNTS] += b[i] * b[i + 1];
         }

@@ -15,7 +15,7 @@ typedef struct {
     double slice_thickness;
     double spread[AXES]; /* the widths of --psf, or zeros */
     bool periodic;
-    bool has_even_bins; /* whatever --ring-radius says */
+    bool has_even_bins;                   /* whatever --ring-radius says */
     bool has_bin_size, has_thickness;     /* from an option or the file, rather than by default */
     double bin_size, centre, ring_radius; /* the centre is NaN with --bin-positions */
     Placement directions;                 /* of the scanner's axes, if the file says */

@@ -96,8 +96,8 @@ static int outline(MPI_Comm comm, const Options *options, int ranks, Outline *ou
     Array *input = NULL;
     int status = open_input(comm, options, &input);
     if (status == 0)
-        status = (is_oblique(options, input) ? oblique_outline : outline_stack)(comm, options, input,
-                                                                              ranks, outline);
+        status = (is_oblique(options, input) ? oblique_outline
+                                             : outline_stack)(comm, options, input, ranks, outline);
     array_close(input);
     return status;
 }
@@ -140,7 +140,7 @@ static void warn_of_splitting(MPI_Comm comm, const Options *options, const DataT
 
 /* What the header of a stack leaves open. */
 static void warn_of_geometry(MPI_Comm comm, const Options *options, const Array *sinogram,
-                           const Geometry *geometry) {
+                             const Geometry *geometry) {
     const ArrayInfo *info = array_info(sinogram);
     double flag;
     if (!geometry->has_bin_size && info->spacing[AXIS_Z] > 0 &&
@@ -253,7 +253,8 @@ static int load(MPI_Comm comm, const Options *options, Instance *instance) {
 const Modality pet_modality = {
     .name = "pet",
     .operand = "SINOGRAM",
-    .summary = "reconstruct an emission image or volume from a sinogram, list mode or a table of lines",
+    .summary =
+        "reconstruct an emission image or volume from a sinogram, list mode or a table of lines",
     .examples = "pdmcc pet sinogram.hs -o out.h5\n"
                 "pdmcc pet list.l.hdr -o out.h5 --time-window 0:60 --size 172 --pixel-size 4\n"
                 "pdmcc pet prompts.npy -o out.h5 --bin-size 2.09 --factors norm.npy "

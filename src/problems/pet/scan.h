@@ -1,6 +1,7 @@
 /* A PET scan on one grid: the counts b, and the model of their mean, m = f ⊙ Ax + c.
  *
- * A fully 3D scan (oblique/) brings its own A, and has no scanner, projector, block or work here. */
+ * A fully 3D scan (oblique/) brings its own A, and has no scanner, projector, block or work here.
+ */
 #ifndef PDMCC_PET_SCAN_H
 #define PDMCC_PET_SCAN_H
 
@@ -18,9 +19,9 @@ typedef struct {
     Slice slice;
     Projector *projector;
     PointSpread *spread; /* which is part of A */
-    Box block;    /* this rank's part of the sinogram, ... */
-    int64_t bins; /* ... and its size, which is that of these arrays */
-    int64_t run; /* so many bins in a row are neighbours */
+    Box block;           /* this rank's part of the sinogram, ... */
+    int64_t bins;        /* ... and its size, which is that of these arrays */
+    int64_t run;         /* so many bins in a row are neighbours */
     double *counts, *factors, *background;
     double *chords; /* f ⊙ A1 */
     double *work;

@@ -48,7 +48,8 @@ static void add_ellipsoid(const Grid *grid, double width, size_t index, double *
     const int64_t *count = grid->box.count;
     for (int64_t row = 0; row < count[AXIS_Z] * count[AXIS_Y]; row++) {
         const double w = coordinate(grid, AXIS_Z, row / count[AXIS_Y]) / ELLIPSOIDS[index].depth;
-        const double y = -coordinate(grid, AXIS_Y, row % count[AXIS_Y]) / width - ELLIPSOIDS[index].y;
+        const double y =
+            -coordinate(grid, AXIS_Y, row % count[AXIS_Y]) / width - ELLIPSOIDS[index].y;
         for (int64_t column = 0; column < count[AXIS_X] && fabs(w) <= 1; column++) {
             const double x = coordinate(grid, AXIS_X, column) / width - ELLIPSOIDS[index].x;
             const double u = (x * cosine + y * sine) / ELLIPSOIDS[index].width;

@@ -1,6 +1,6 @@
 /* α is near the deviation √(φh) of the noise in ∇E, where φ is the variance of a bin over its mean
- * and h = Σᵢ (fA)ᵢⱼ² / mᵢ is E's curvature along a voxel. A line that meets a voxel gives it a weight
- * of about half a pixel, so h ≈ ½ · pixel · sensitivity / (m / f). */
+ * and h = Σᵢ (fA)ᵢⱼ² / mᵢ is E's curvature along a voxel. A line that meets a voxel gives it a
+ * weight of about half a pixel, so h ≈ ½ · pixel · sensitivity / (m / f). */
 #include "problems/pet/oblique/alpha.h"
 
 #include <stdio.h>

@@ -36,7 +36,8 @@ static int parse_window(const Options *options, Stream *stream) {
     if (middle == NULL || !parse_seconds(text, middle, &stream->from) ||
         !parse_seconds(middle + 1, middle + strlen(middle), &stream->to) ||
         !(stream->from < stream->to))
-        return BAD_INPUT("--time-window: '%s' is not FROM:TO in seconds, with FROM before TO", text);
+        return BAD_INPUT("--time-window: '%s' is not FROM:TO in seconds, with FROM before TO",
+                         text);
     return 0;
 }
 
@@ -57,7 +58,8 @@ static int time_at_start(Stream *stream, int64_t count, int64_t *time) {
 }
 
 static void decode(Stream *stream, int64_t first, int64_t count, int64_t time) {
-    const uint32_t bins = (uint32_t)stream->segments->bins, views = (uint32_t)stream->segments->views;
+    const uint32_t bins = (uint32_t)stream->segments->bins,
+                   views = (uint32_t)stream->segments->views;
     const uint32_t planes = (uint32_t)stream->segments->planes;
     EventPiece *piece = &stream->piece;
     piece->prompt_count = piece->delayed_count = 0;
@@ -88,12 +90,12 @@ static int refuse_outside(Stream *stream) {
     TRY(MPI_Allreduce(MPI_IN_PLACE, &stream->first_outside, 1, MPI_INT64_T, MPI_MIN, comm));
     if (stream->outside == 0)
         return 0;
-    return BAD_INPUT("%s: %lld event%s outside the sinogram of %d planes, %lld views and %lld bins, "
-                     "the first in word %lld; check the header's span and ring difference",
-                     array_info(stream->inputs->input)->name, (long long)stream->outside,
-                     stream->outside == 1 ? " lies" : "s lie", segments->planes,
-                     (long long)segments->views, (long long)segments->bins,
-                     (long long)stream->first_outside);
+    return BAD_INPUT(
+        "%s: %lld event%s outside the sinogram of %d planes, %lld views and %lld bins, "
+        "the first in word %lld; check the header's span and ring difference",
+        array_info(stream->inputs->input)->name, (long long)stream->outside,
+        stream->outside == 1 ? " lies" : "s lie", segments->planes, (long long)segments->views,
+        (long long)segments->bins, (long long)stream->first_outside);
 }
 
 static int read_rounds(Stream *stream, int (*take)(void *, const EventPiece *), void *context) {

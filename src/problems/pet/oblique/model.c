@@ -49,7 +49,8 @@ int model_take_sinogram(Model *model) {
     TRY(MPI_Comm_rank(comm, &rank));
     TRY(MPI_Comm_size(comm, &ranks));
     const BinRange own = rings_own_bins(segments->bins, rank, ranks);
-    model->block = (StoreBlock){STORE_REAL, 3, .shape = {segments->views, segments->bins, segments->planes}};
+    model->block =
+        (StoreBlock){STORE_REAL, 3, .shape = {segments->views, segments->bins, segments->planes}};
     if (own.count > 0) {
         model->block.start[1] = own.first;
         for (int a = 0; a < 3; a++)

@@ -1,6 +1,6 @@
-/* sᵢ is a product of a level, and of one factor each for its ring, its place in the ring and itself.
- * A factor is (observed + n) / (expected + n), the mean under a Gamma prior of n events. So a short
- * scan gets a smooth estimate, and a long one resolves single detectors. */
+/* sᵢ is a product of a level, and of one factor each for its ring, its place in the ring and
+ * itself. A factor is (observed + n) / (expected + n), the mean under a Gamma prior of n events. So
+ * a short scan gets a smooth estimate, and a long one resolves single detectors. */
 #include "problems/pet/oblique/randoms.h"
 
 #include "problems/pet/oblique/cylinder.h"
@@ -59,7 +59,8 @@ static void predict(Randoms *randoms) {
     for (int64_t i = 0; i < count; i++) {
         const int ring = (int)(i % rings);
         randoms->expected[i] = randoms->reach[i] = 0;
-        for (int other = PetscMax(ring - most, 0); other <= PetscMin(ring + most, rings - 1); other++)
+        for (int other = PetscMax(ring - most, 0); other <= PetscMin(ring + most, rings - 1);
+             other++)
             randoms->reach[i] += randoms->singles[i - ring + other];
     }
     for (int64_t line = 0; line < segments->views * segments->bins; line++) {

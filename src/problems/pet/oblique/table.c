@@ -123,8 +123,8 @@ static int choose_image(const Table *table, const double extents[EXTENTS]) {
                       geometry));
     /* An attenuation image is cut to the width of the bins. */
     geometry->scanner.bins = geometry->slice.columns;
-    return agree(inputs->comm, pet_geometry_space_bins(geometry, width / columns,
-                                                       0.5 * (columns - 1), 0));
+    return agree(inputs->comm,
+                 pet_geometry_space_bins(geometry, width / columns, 0.5 * (columns - 1), 0));
 }
 
 int table_read_geometry(const Inputs *inputs, Model *model) {
@@ -208,7 +208,8 @@ static int backproject_detectors(Table *table, int64_t detectors) {
         piece->grid = table->model->grid;
         piece->in.voxels = table->model->in.voxels;
         piece->scan.comm = table->inputs->comm;
-        status = backproject_pairs(table, detectors, first, PetscMin(at_once, pairs - first), piece);
+        status =
+            backproject_pairs(table, detectors, first, PetscMin(at_once, pairs - first), piece);
         lines_destroy(piece->lines);
         piece->lines = NULL;
         pet_scan_release(&piece->scan);

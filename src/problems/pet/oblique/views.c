@@ -53,8 +53,8 @@ static int read_round(ViewReader *reader, int64_t first_view) {
     enum { BAND = 8 };
     const int64_t *shape = array_info(reader->array)->shape, view = first_view + reader->rank;
     const int64_t bins = reader->segments->bins, planes = reader->segments->planes;
-    const Box box = view < reader->segments->views ? (Box){{0, view, 0}, {shape[AXIS_Z], 1, bins}}
-                                                   : (Box){0};
+    const Box box =
+        view < reader->segments->views ? (Box){{0, view, 0}, {shape[AXIS_Z], 1, bins}} : (Box){0};
     TRY(array_read(reader->array, box.start, box.count, 1, reader->read));
     faults_find(shape, &box, reader->read, &reader->faults);
     for (int64_t first = 0; first < planes; first += BAND)

@@ -48,7 +48,8 @@ INLINE void transpose(const Columns *columns, double *image, bool loads) {
                     columns->values + y * columns->stride[AXIS_Y] + x * columns->stride[AXIS_X];
                 double *pixel = image + y * count[AXIS_X] + x;
                 for (int64_t z = first; z < end; z++)
-                    *(loads ? column + z : pixel + z * slice) = loads ? pixel[z * slice] : column[z];
+                    *(loads ? column + z : pixel + z * slice) =
+                        loads ? pixel[z * slice] : column[z];
             }
         }
 }

@@ -88,8 +88,8 @@ INLINE Path path_through(const Voxels *voxels, const Box *box, const double from
     path.share = (first - start[major]) * path.share_move;
     for (int a = 0; a < AXES; a++)
         path.at[a] = a == major ? first : start[a] + (first - start[major]) * path.move[a];
-    path.step_length =
-        fabs(path.share_move) * sqrt(along[0] * along[0] + along[1] * along[1] + along[2] * along[2]);
+    path.step_length = fabs(path.share_move) *
+                       sqrt(along[0] * along[0] + along[1] * along[1] + along[2] * along[2]);
     return path;
 }
 

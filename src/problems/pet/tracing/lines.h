@@ -1,8 +1,9 @@
 /* The distributed projector of any list of lines.
  *
  * The list is dealt out in rounds of LINE_GROUPS lines, one to each group, so that every group
- * samples it evenly. A rank owns a range of rounds, and its samples are in the order (group, round).
- * It is sent the ends of the lines that cross its box of the image, once, and traces those. */
+ * samples it evenly. A rank owns a range of rounds, and its samples are in the order (group,
+ * round). It is sent the ends of the lines that cross its box of the image, once, and traces those.
+ */
 #ifndef PDMCC_PET_TRACING_LINES_H
 #define PDMCC_PET_TRACING_LINES_H
 

@@ -27,9 +27,9 @@ static int add_up(int ranks, const int *counts, int *places, int *total) {
 int parcels_announce(Parcels *p) {
     TRY(MPI_Alltoall(p->sent, 1, MPI_INT, p->received, 1, MPI_INT, p->comm));
     const int status = add_up(p->ranks, p->sent, p->sent_from, &p->all_sent);
-    return agree(p->comm, status != 0 ? status
-                                      : add_up(p->ranks, p->received, p->received_from,
-                                               &p->all_received));
+    return agree(p->comm, status != 0
+                              ? status
+                              : add_up(p->ranks, p->received, p->received_from, &p->all_received));
 }
 
 void parcels_release(Parcels *parcels) {

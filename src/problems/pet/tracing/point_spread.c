@@ -92,8 +92,9 @@ VECTORISED static void blur_row(const Box *box, int axis, const AxisBlur *blur,
         if (axis == AXIS_X)
             add_scaled(width, weight, blur->row + radius + at[AXIS_X] + i, out);
         else if (at[axis] + i >= 0 && at[axis] + i < wide->count[axis])
-            window_read_row(&blur->window, in, middle + i * (axis == AXIS_Z ? wide->count[AXIS_Y] : 1),
-                            true, weight, out);
+            window_read_row(&blur->window, in,
+                            middle + i * (axis == AXIS_Z ? wide->count[AXIS_Y] : 1), true, weight,
+                            out);
     }
 }
 

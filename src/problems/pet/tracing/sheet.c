@@ -102,7 +102,8 @@ int sheet_create(const Segments *segments, const Voxels *voxels, const Box *box,
     ALLOCATE(sheet->bundles, segments->planes);
     const double middle = 0.5 * (double)(voxels->size[AXIS_Z] - 1) - (double)box->start[AXIS_Z];
     for (int s = 0; s < segments->count; s++)
-        add_bundles(&segments->segment[s], segments->ring_spacing / sheet->thickness, middle, sheet);
+        add_bundles(&segments->segment[s], segments->ring_spacing / sheet->thickness, middle,
+                    sheet);
     double crossings = 0;
     int longest = 0;
     for (const Bundle *b = sheet->bundles; b < sheet->bundles + sheet->bundle_count; b++) {
@@ -156,9 +157,9 @@ INLINE int list_crossings(Sheet *sheet, Bundle *bundle, const Path *path, int li
         const double at = smaller(larger(((double)j - start) * steps_a_slice, 0), last_step);
         const int64_t step = (int64_t)at, first = PetscMax(1 - j, 0) / LANES * LANES;
         const int64_t count = PetscMin(bundle->length + 2, sheet->slices + 1 - j) - first;
-        sheet->crossings[listed] = (Crossing){at - (double)step, (int)(bundle->sums + first),
-                                              (int)(j + first - 1), (int)count,
-                                              sheet->first_crossing[step]};
+        sheet->crossings[listed] =
+            (Crossing){at - (double)step, (int)(bundle->sums + first), (int)(j + first - 1),
+                       (int)count, sheet->first_crossing[step]};
         sheet->first_crossing[step] = listed;
         sheet->work += (count + LANES - 1) / LANES;
     }
@@ -225,7 +226,8 @@ VECTORISED static void sum_sheet(Sheet *sheet, const Columns *image, const Path 
             double *sums = sheet->sums + crossing.sums;
             const double *p_from = p + crossing.slice, *q_from = q + crossing.slice;
             for (int64_t i = 0; i < crossing.count; i += LANES)
-                LANES_AT(sums + i) += LANES_AT(q_from + i) + crossing.fraction * LANES_AT(p_from + i);
+                LANES_AT(sums + i) +=
+                    LANES_AT(q_from + i) + crossing.fraction * LANES_AT(p_from + i);
             c = crossing.next;
         }
     }
