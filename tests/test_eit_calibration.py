@@ -122,6 +122,7 @@ def test_an_object_keeps_off_a_wall_without_electrodes(solve, tmp_path):
     values[CURRENTS[:, lost].any(axis=1)] = values[:, CHANNELS[:, lost].any(axis=1)] = np.nan
     image = solve(values, readings(WATER))
     unseen = np.isnan(values) & ~np.isnan(dataset(tmp_path / "out.h5", "fit/measurements"))
+    assert dataset(tmp_path / "out.h5", "fit/contact_impedance").max() < 5 * CONTACT[0]
     assert unseen.any() and (abs(CURRENTS) @ abs(CHANNELS.T))[unseen].all()
     assert image[BODY.points[:, 1] == 2].min() > 1.2 * image.min()
 

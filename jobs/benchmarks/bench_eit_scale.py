@@ -6,7 +6,7 @@ import numpy as np
 
 from harness import Bench, figure
 
-CYLINDER = ("--height", 14, "--zigzag", "4,10", "--electrode-width", 3, "--noise", 1e-3)
+CYLINDER = ("--height", 14, "--zigzag", "4,10", "--electrode-width", 3, "--noise", 3e-3)
 TOLERANCE = 1e-3
 # Every array is in use by the end of the first model.
 ONE_MODEL = ("--levels", 1, "--tol", 0, "--max-iter", 25)

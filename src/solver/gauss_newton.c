@@ -9,7 +9,7 @@
 /* Iterations on a model. One that holds and gains little is held up by its own solve, so the next
  * gets more. */
 enum { SHORT_MODEL = 25, LONG_MODEL = 50 };
-enum { MOST_HALVINGS = 5 };
+enum { MOST_HALVINGS = 4 };
 static const double FIRST_DAMPING = 3, LEAST_DAMPING = 1e-3, MOST_DAMPING = 1e6;
 static const double MOST_LOSS = 1e-3; /* of the objective, in one step */
 /* What is still to be gained, over the larger of the last two models' gains. */
@@ -35,14 +35,19 @@ static int evaluate(Iterate *iterate, double *objective, Variation *sums) {
     return 0;
 }
 
-/* Halves the step until it gains a tenth of what the model promised. A model that was solved
- * inexactly may promise a small loss, and the step may then lose 1.9 times that, up to MOST_LOSS.
- */
+/* Halves the step until it gains a tenth of what the model promised, or else gives it up. A model
+ * that was solved inexactly may promise a small loss, and the step may then lose 1.9 times that, up
+ * to MOST_LOSS. */
 static int backtrack(const GaussNewton *newton, Iterate *iterate, double promised,
-                     double *objective) {
+                     double *objective, int *halvings) {
     double demanded = fmax(promised - 0.9 * fabs(promised), -MOST_LOSS * newton->objective);
     Variation sums;
-    for (int k = 0; k < MOST_HALVINGS && newton->objective - *objective < demanded; k++) {
+    for (*halvings = 0; newton->objective - *objective < demanded; ++*halvings) {
+        if (*halvings == MOST_HALVINGS) {
+            *objective = newton->objective;
+            TRY(VecCopy(newton->point, iterate->x));
+            return VecCopy(newton->point, iterate->scratch);
+        }
         demanded *= 0.5;
         TRY(VecAXPBYPCZ(iterate->x, 0.5, 0.5, 0, iterate->scratch, newton->point));
         TRY(evaluate(iterate, objective, &sums));
@@ -102,9 +107,10 @@ static int judge_model(Solver *solver) {
     const bool has_failed = promised < -MOST_LOSS * newton->objective;
     const bool trusted = !has_failed && 0.25 * fabs(promised) > excess;
     const bool doubted = has_failed || excess > 0.75 * fabs(promised);
-    newton->damping_level *= trusted ? 1.0 / 3 : doubted ? 4 : 1;
+    int halvings;
+    TRY(backtrack(newton, iterate, promised, &objective, &halvings));
+    newton->damping_level *= trusted ? 1.0 / 3 : doubted ? fmax(4, 1 << halvings) : 1;
     newton->damping_level = fmin(fmax(newton->damping_level, LEAST_DAMPING), MOST_DAMPING);
-    TRY(backtrack(newton, iterate, promised, &objective));
 
     const double gain = fmax(fabs(newton->objective - objective), fabs(promised));
     const double size =

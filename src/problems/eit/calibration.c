@@ -180,7 +180,7 @@ static int adopt_device(Work *work, double **table) {
 
 static int calibrate_device(Work *work) {
     const EitData *data = work->frames->data;
-    if (work->protocol->common != NULL || data->noise != NULL || !1)
+    if (work->protocol->common != NULL || data->noise != NULL)
         return 0;
     double *table = allocate(data->channels + data->patterns, sizeof *table);
     int status = agree(work->comm, table == NULL ? PDMCC_FAILURE : 0);
@@ -244,7 +244,8 @@ static int calibrate(Work *work, Term *term) {
     TRY(misfit_create_shared(work->comm, work->protocol, calibration->values,
                              calibration->deviations, &calibration->misfit));
     return frames->contact == NULL
-               ? eit_overlook_contacts(term, frames->reference != NULL, &calibration->misfit)
+               ? eit_overlook_contacts(term, frames->data, frames->reference != NULL,
+                                       &calibration->misfit)
                : 0;
 }
 

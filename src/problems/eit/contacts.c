@@ -48,14 +48,27 @@ static int find_effects(Term *term, const Misfit *misfit, Contacts *contacts) {
     return 0;
 }
 
+/* Only a reading on an electrode while it drives tells of its contact. */
+static bool is_watched(const EitData *data, int electrode) {
+    for (int64_t i = 0; i < eit_data_size(data); i++)
+        if (!isnan(data->value[i]) &&
+            data->pattern[i / data->channels * data->electrodes + electrode] != 0 &&
+            data->channel[i % data->channels * data->electrodes + electrode] != 0)
+            return true;
+    return false;
+}
+
 /* Lets the contacts explain all they can of the residual. Those that stand out take their new
  * values, and are doubted by as much as they changed. */
-static int follow_changes(Term *term, const Misfit *misfit, Contacts *contacts) {
+static int follow_changes(Term *term, const EitData *data, const Misfit *misfit,
+                          Contacts *contacts) {
     ElectrodeModel *model = &term->model;
     const Dense effects = contacts->effects,
                 changes = dense_column(contacts->doubt, effects.columns);
     double contact[MOST_ELECTRODES];
     bool any = false;
+    for (int e = 0; e < effects.columns; e++)
+        scale_column(effects, e, is_watched(data, e));
     misfit_value(misfit, model->response, term->residual);
     dense_multiply(1, turned(effects), effects, 0, contacts->normal);
     dense_multiply(-1, turned(effects), dense_column(term->residual, effects.rows), 0, changes);
@@ -76,9 +89,10 @@ static int follow_changes(Term *term, const Misfit *misfit, Contacts *contacts) 
     return find_effects(term, misfit, contacts);
 }
 
-static int overlook(Term *term, bool has_reference, Contacts *contacts, Misfit *misfit) {
+static int overlook(Term *term, const EitData *data, bool has_reference, Contacts *contacts,
+                    Misfit *misfit) {
     TRY(find_effects(term, misfit, contacts));
-    TRY(has_reference ? follow_changes(term, misfit, contacts) : doubt_all(contacts));
+    TRY(has_reference ? follow_changes(term, data, misfit, contacts) : doubt_all(contacts));
     const Dense effects = contacts->effects, together = dense_column(term->residual, effects.rows);
     dense_zero(together);
     for (int e = 0; e < effects.columns; e++) {
@@ -97,13 +111,13 @@ static int allocate_matrices(Dense whitener, int electrodes, Contacts *contacts)
     return dense_create(whitener.rows, whitener.rows, &contacts->covariance);
 }
 
-int eit_overlook_contacts(Term *term, bool has_reference, Misfit *misfit) {
+int eit_overlook_contacts(Term *term, const EitData *data, bool has_reference, Misfit *misfit) {
     const Mesh *mesh = term->model.mesh;
     Contacts contacts = {0};
     int status =
         agree(mesh->space.comm, allocate_matrices(misfit->whitener, mesh->electrodes, &contacts));
     if (status == 0)
-        status = overlook(term, has_reference, &contacts, misfit);
+        status = overlook(term, data, has_reference, &contacts, misfit);
     free(contacts.slopes.values);
     free(contacts.effects.values);
     free(contacts.normal.values);

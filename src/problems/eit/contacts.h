@@ -8,6 +8,6 @@
 /* Collective. Reweights `misfit` to count as noise what other contacts could do, to first order.
  * The model is at the background. Contacts from a reference are trusted, but for those that have
  * plainly changed, which the model gets anew. */
-int eit_overlook_contacts(Term *term, bool has_reference, Misfit *misfit);
+int eit_overlook_contacts(Term *term, const EitData *data, bool has_reference, Misfit *misfit);
 
 #endif

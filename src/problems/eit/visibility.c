@@ -81,7 +81,7 @@ int eit_choose_alpha(const Term *term, double *alpha, char *reason, size_t capac
     const int dimension = term->model.mesh->space.dimension;
     const double unit_ball = (dimension == 2 ? 1 : 4.0 / 3) * M_PI;
     const double radius = mesh_width(term->model.mesh) / pow(unit_ball, 1.0 / dimension);
-    *alpha = visibility.typical * SMALLEST_OBJECT * radius / dimension * 1;
+    *alpha = visibility.typical * SMALLEST_OBJECT * radius / dimension;
     snprintf(reason, capacity, "so that noise makes no object under %.0f %% of the body's width",
              100 * SMALLEST_OBJECT);
     release(&visibility);
