@@ -5,7 +5,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-static const double DOUBT = 0.15; /* of the root mean square of the unseen readings */
+/* Of the length of all unseen readings, so that they weigh alike however many they are. */
+static const double DOUBT = 0.03;
 
 static bool is_unseen(const EitData *data, int64_t reading) {
     const int64_t p = reading / data->channels, c = reading % data->channels;
@@ -31,7 +32,7 @@ int protocol_create_with_unseen(const EitData *data, Protocol *protocol) {
 int eit_fill_unseen(const ElectrodeModel *model, const EitData *data, const EitData *reference,
                     double *values, double *deviations) {
     const int64_t count = eit_data_size(data);
-    double factor, *uniform, squares = 0, unseen = 0;
+    double factor, *uniform, squares = 0;
     TRY(typical_ratio(data->value, reference->value, count, 1, INFINITY, &factor));
     ALLOCATE(uniform, count);
     protocol_measure(model->protocol, model->response, uniform);
@@ -39,11 +40,10 @@ int eit_fill_unseen(const ElectrodeModel *model, const EitData *data, const EitD
         if (is_unseen(data, i)) {
             values[i] = factor * uniform[i];
             squares += values[i] * values[i];
-            unseen++;
         }
     for (int64_t i = 0; i < count; i++)
         if (is_unseen(data, i))
-            deviations[i] = DOUBT * sqrt(squares / unseen);
+            deviations[i] = DOUBT * sqrt(squares);
     free(uniform);
     return 0;
 }
