@@ -130,14 +130,17 @@ def test_subsets_that_stall_are_halved(pdmcc):
             assert (result["state/scalars"].attrs["subsets"] < 12) == is_halved
 
 
-def test_subsets_need_few_passes(pdmcc):
-    """With one subset this takes 150."""
+def test_subsets_save_half_of_the_passes(pdmcc):
     pdmcc("simulate", "pet", "--rings", 4, "--span", 3, "--size", 32, "--views", 48, "--activity",
           0.1, "-o", "p.h5")
-    pdmcc("pet", "p.h5", "-o", "out.h5")
-    with h5py.File("out.h5") as result:
-        assert result["state/scalars"].attrs["data_passes"] < 40
-        assert result.attrs["fit_verdict"] == "good"
+    pdmcc("pet", "p.h5", "-o", "many.h5")
+    pdmcc("pet", "p.h5", "-o", "one.h5", "--max-iter", 1, status=3)
+    with h5py.File("one.h5", "r+") as result:
+        result["state/scalars"].attrs["subsets"] = 1.0
+    pdmcc("resume", "one.h5", "--max-iter", 1000)
+    with h5py.File("many.h5") as many, h5py.File("one.h5") as one:
+        shuffled, plain = (result["state/scalars"].attrs["data_passes"] for result in (many, one))
+        assert shuffled < min(35, plain / 2) and many.attrs["fit_verdict"] == "good"
 
 
 @pytest.mark.parametrize("span, activity, ranks", [(1, 0.005, 3), (3, 0.003, 1), (1, 0.1, 2)])
@@ -189,7 +192,9 @@ def test_randoms_follow_the_detectors_and_gaps_are_left_out(solve):
     assert attributes("out.h5")["misfit_over_noise"] < 1.05
     words = event_words(counts, draw(randoms, scanner.shape, 3))
     image, estimated = solve(scanner.write_list("a.hdr", words, **mmr), *run)
-    assert estimated == pytest.approx(objective, 0.1)  # even randoms leave 5 times as much
+    assert estimated == pytest.approx(objective, 0.1)
+    np.save("c.npy", (randoms > 0) * randoms[randoms > 0].mean())
+    assert solve("a.hdr", *run, "--background", "c.npy")[1] > 2 * objective
     assert np.linalg.norm(image - known) < 0.1 * np.linalg.norm(known)
 
 

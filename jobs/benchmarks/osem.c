@@ -69,5 +69,6 @@ int main(int argc, char **argv) {
     const int status = reconstruct(argc, argv, output);
     if (status != 0)
         (void)fprintf(stderr, "%s\n", pdmcc_error_message());
-    return (fclose(output) != 0) | (PetscFinalize() != 0) | (status != 0);
+    const bool is_whole = fclose(output) == 0;
+    return PetscFinalize() != 0 || status != 0 || !is_whole;
 }

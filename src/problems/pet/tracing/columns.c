@@ -15,7 +15,7 @@ static Columns layout_of(const Box *box) {
 }
 
 double columns_bytes(const Box *box) {
-    return sizeof(double) * (double)(box->count[AXIS_Z] + LANES / 2) *
+    return sizeof(double) * ((double)box->count[AXIS_Z] + 0.5 * LANES) *
            (double)(box->count[AXIS_Y] + BORDER) * (double)(box->count[AXIS_X] + BORDER);
 }
 

@@ -69,8 +69,10 @@ static int64_t bins_below(const Cylinder *cylinder, double t) {
     int64_t low = 0, high = cylinder->segments.bins;
     while (low < high) {
         const int64_t middle = (low + high) / 2;
-        *(cylinder->positions[middle] < t ? &low : &high) =
-            middle + (cylinder->positions[middle] < t);
+        if (cylinder->positions[middle] < t)
+            low = middle + 1;
+        else
+            high = middle;
     }
     return low;
 }
