@@ -107,13 +107,32 @@ def pattern(shape: tuple[int, ...], kind: str, share: float) -> Array:
     return np.asarray((draws < share) | centre & (kind != "points" or abs(columns + 0.5) < 12))
 
 
-def scanned(truth: Array, coils: int, deviation: float, kind: str, share: float) -> Problem:
+def coil_images(truth: Array, coils: int) -> Array:
     y, x = np.meshgrid(*(np.linspace(-1, 1, size) for size in truth.shape[-2:]), indexing="ij")
     angles = np.linspace(0, 2 * np.pi, coils, endpoint=False).reshape(-1, *truth.ndim * [1])
     maps = np.exp((1.2 + 0.8j) * (x * np.cos(angles) + y * np.sin(angles)) * (coils > 1))
-    kspace = fourier(maps / np.linalg.norm(maps, axis=0) * truth, truth.ndim)
+    return np.asarray(maps / np.linalg.norm(maps, axis=0) * truth)
+
+
+def scanned(truth: Array, coils: int, deviation: float, kind: str, share: float) -> Problem:
+    kspace = fourier(coil_images(truth, coils), truth.ndim)
     return Problem("mri", (kspace + noise(kspace, deviation)) * pattern(truth.shape, kind, share),
                    truth)
+
+
+def along_shots(truth: Array, coils: int, deviation: float, shots: int, turns: float = 0,
+                density: int = 1) -> Problem:
+    """Of a square image: spokes with `density` samples a cycle, or arms of so many turns."""
+    size = len(truth)
+    angles = np.exp(2j * np.pi * np.arange(shots) / shots / (1 if turns else 2))[:, None]
+    radii = np.arange(0, 1, 1 / (2 * turns * size)) ** 0.7 if turns else \
+        np.arange(-1, 1, 2 / size / density)
+    places = size / 2 * angles * radii * np.exp(2j * np.pi * turns * radii)
+    across, down = (np.exp(-2j * np.pi / size * part[..., None] * (np.arange(size) - size // 2))
+                    for part in (places.real, places.imag))
+    kspace = np.stack([(down @ each * across).sum(-1) for each in coil_images(truth, coils)]) / size
+    return Problem("mri", kspace + noise(kspace, deviation), truth,
+                   {"trajectory": places, "size": size})
 
 
 def measured(bench: Bench, name: str, kind: str, share: float, added: float = 0) -> Problem:
@@ -160,6 +179,11 @@ def tuning(bench: Bench) -> dict[str, Callable[[], Problem]]:
         "measured at 7 T, 1 coil, random lines": lambda: scan("phantom_7T_1coil", "random", 0.33),
         "measured at 3 T, 2 coils, every 2nd line":
             lambda: scan("phantom_3T_2coil", "regular", 0.5),
+        "discs, 1 coil, 50 spokes, noise 5 %": lambda: along_shots(discs(96, 0), 1, 0.05, 50),
+        "head, 4 coils, 64 spokes, noise 1 %": lambda: along_shots(head(2), 4, 0.01, 64, 0, 2),
+        "head, 1 coil, 200 spokes, noise 10 %": lambda: along_shots(head(2), 1, 0.1, 200),
+        "phantom, 4 coils, spiral, noise 2 %":
+            lambda: along_shots(phantom("mri", 96), 4, 0.02, 8, 4),
         "thorax, 1e4 counts": lambda: counted(thorax(bench), 96, 1e4),
         "thorax, 1e5 counts": lambda: counted(thorax(bench), 96, 1e5),
         "thorax, 1e7 counts": lambda: counted(thorax(bench), 96, 1e7),
@@ -192,6 +216,11 @@ def unseen(bench: Bench) -> dict[str, Callable[[], Problem]]:
             lambda: scan("radial_2d/cartesian", "points", 0.2, 0.05),
         "measured at 7 T, 1 coil, points": lambda: scan("phantom_7T_1coil", "points", 0.5),
         "measured at 3 T, 2 coils, random lines": lambda: scan("phantom_3T_2coil", "random", 0.4),
+        "discs, 4 coils, spiral, noise 10 %": lambda: along_shots(discs(80, 3), 4, 0.1, 6, 6),
+        "portrait, 2 coils, 80 spokes, noise 3 %":
+            lambda: along_shots(portrait(4)[:128], 2, 0.03, 80, 0, 2),
+        "stairs, 1 coil, spiral, noise 5 %":
+            lambda: along_shots(shrunk(scipy.misc.ascent(), 4), 1, 0.05, 16, 4),
         "attenuated torso, 3e4 counts": lambda: attenuated(3e4),
         "attenuated torso, 2e6 counts": lambda: attenuated(2e6),
         "3D torso, 3e5 counts": lambda: counted(torso(bench)[4:10, ::2, ::2], 42, 3e5),

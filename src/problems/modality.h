@@ -15,8 +15,9 @@
  * is the variance of one real part of a sample of weight 1, and for whole counts it is 1. */
 typedef struct {
     double variance;
-    bool is_bound; /* it may include signal, so the trial images may lower it ... */
-    bool is_even;  /* ... and the data see the air as well as they see the object */
+    bool is_bound;   /* it may include signal, so the trial images may lower it ... */
+    bool is_even;    /* ... and the data see the air as well as they see the object */
+    bool is_crowded; /* the samples crowd at low frequencies, as along a trajectory */
 } Noise;
 
 /* One loaded problem. Callbacks are collective and get problem.context. */

@@ -22,6 +22,8 @@ static const TrialRule USUAL_TRIALS = {8, 1.2}, SUBSET_TRIALS = {2, 2};
 static const double SCALE = 0.52;
 static const double HALF_EDGE = 1.1; /* the slope that counts as half an edge, in deviations */
 static const double GROWTH_POWER = 0.145;
+/* Crowded samples add much noise to ∇E at low frequencies, and little to the image. Fitted too. */
+static const double CROWDED_SHARE = 0.7;
 static const double LEAST_SHARE = 1e-4, MOST_SHARE = 0.9;
 
 typedef struct {
@@ -91,6 +93,8 @@ static int apply_rule(Search *search, double *alpha) {
      * more of it if the noise is smooth, and less if there is a third axis. */
     const double growth = curvature->pixel / curvature->checker * pow(8 / space->norm_squared, 3);
     *alpha = SCALE * g * threshold * pow(growth, GROWTH_POWER * threshold);
+    if (search->noise.is_crowded)
+        *alpha *= CROWDED_SHARE;
     return 0;
 }
 

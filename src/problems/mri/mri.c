@@ -95,7 +95,8 @@ static int choose_alpha(const Scan *scan, Instance *instance) {
         ALPHA_PER_NOISE * 2 / scan->dimension *
         sqrt(instance->grid->spec.components * scan->mean_weight * scan->coverage.mean);
     instance->problem.alpha = factor * scan->noise;
-    instance->noise = (Noise){scan->noise * scan->noise, .is_bound = true,
+    instance->noise = (Noise){scan->noise * scan->noise, .is_bound = scan->trajectory == NULL,
+                              .is_crowded = scan->trajectory != NULL,
                               .is_even = scan->coverage.mean > 0.9 * scan->coverage.peak};
     return 0;
 }

@@ -8,9 +8,8 @@
 enum { GLANCE_SHARE = 8, FEWEST_GLANCED = 4, MOST_GLANCED_LINES = 128, MOST_GLANCED_PLANES = 8 };
 enum { MOST_REMEMBERED = 1 << 20 }; /* points, at a byte each on every rank */
 
-/* Right input leaves at most this times the misfit of noise, and this share of the data's energy,
- * for maps that are never exact. */
-static const double MOST_OVER_NOISE = 3, MODEL_SHARE = 0.01;
+/* Beside MOST_OVER_NOISE, this share of the data's energy is left by maps that are never exact. */
+static const double MODEL_SHARE = 0.01;
 
 static int allocate_slab(const Scan *scan, Slab *slab) {
     ALLOCATE(slab->values, scan->coils * slab->count);

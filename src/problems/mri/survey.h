@@ -4,6 +4,9 @@
 
 #include "problems/mri/scan.h"
 
+/* Right input leaves at most this times the misfit of noise, and some of the data's energy. */
+#define MOST_OVER_NOISE 3.0
+
 /* This rank's part of k-space, in the files' own order. */
 typedef struct {
     Band band;

@@ -91,9 +91,9 @@ int shots_match(const Scan *scan, const char *axes, Shots *shots) {
                          array_shape_text(array_info(scan->mask), shapes[1]), kspace->name,
                          shapes[0]);
     shots->count = shared_length(&shots->kspace, 0);
-    shots->length = 1;
+    shots->length = shots->readout = 1;
     for (int axis = 1; axis < shared_rank(&shots->kspace); axis++)
-        shots->length *= shared_length(&shots->kspace, axis);
+        shots->length *= shots->readout = shared_length(&shots->kspace, axis);
     return 0;
 }
 

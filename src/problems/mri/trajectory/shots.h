@@ -18,6 +18,7 @@ typedef struct {
 typedef struct Shots {
     Listed kspace, trajectory, mask; /* the last may have no array */
     int64_t count, length;           /* of shots, and of samples in each */
+    int64_t readout; /* samples along the last shared axis; 1 if that is the only one */
     /* From geometry.c. Cycles a pixel in one unit of the file; 0 along an axis that is unused. */
     double unit[AXES];
 } Shots;

@@ -122,6 +122,7 @@ int trajectory_load(Scan *scan, double tolerance, Instance *instance) {
     instance->problem.context = term;
     instance->destroy = destroy;
     instance->sample_block = sample_block;
+    instance->measure_fit = measure_trajectory_fit;
     TRY(MPI_Comm_rank(scan->comm, &rank));
     TRY(MPI_Comm_size(scan->comm, &ranks));
     term->share = share_of(scan, rank, ranks);

@@ -39,11 +39,25 @@ int trajectory_load(Scan *scan, double tolerance, Instance *instance);
 /* samples.c. Sets the count, the frequencies, b and w, and what a survey finds of the scan. */
 int read_trajectory_samples(TrajectoryTerm *term);
 
+/* A rank's shots, before they are dealt out. */
+typedef struct {
+    int64_t count;
+    Frequency *frequencies;
+    Complex *weights; /* in the real parts; 0 for a sample that is not used */
+    Complex *values;  /* the group's coils, one after another */
+} ShotSamples;
+
+/* noise.c. Sets scan->edge_noise, and gives the lower of that and a second bound. */
+int bound_shot_noise(const TrajectoryTerm *term, const ShotSamples *samples, double *quietest);
+
 /* density.c. Sets the scales and the weights, and a bound on the scaled F*F. */
 int weigh_samples(TrajectoryTerm *term, double *norm_squared);
 
 /* centre.c. The Cartesian centre of all coils' k-space, and its noise, from the unscaled b. */
 int grid_centre(const TrajectoryTerm *term, Series *centre, double *noise);
+
+/* misfit.c. Instance.measure_fit. */
+int measure_trajectory_fit(void *term, Vec image, Fit *fit);
 
 /* encoding.c. Finds the maps, and makes the operator. */
 int create_encoding(TrajectoryTerm *term, double norm_squared);
