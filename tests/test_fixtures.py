@@ -6,7 +6,7 @@ import pytest
 from conftest import ROOT
 from support.runs import attributes, dataset
 
-STORED = [("eit", "result"), ("pet", "rings-result"),
+STORED = [("eit", "result"), ("pet", "rings-result"), ("mri", "radial-result"),
           *((modality, kind) for modality in ["denoise", "mri", "pet"]
             for kind in ["result", "corrected"])]
 

@@ -10,7 +10,7 @@ import pytest
 
 import kill_runs
 from support.runs import (SMALL_PROBLEMS, attributes, await_condition, dataset, difference,
-                          processes_of, running, save_noisy_image, small_problem)
+                          processes_of, rounding, running, save_noisy_image, small_problem)
 
 SOLVE = ["denoise", "image.npy", "--alpha", 0.3]
 ENDLESS = [*SOLVE, "-o", "out.h5", "--tol", 0, "--max-iter", 10**12]
@@ -29,9 +29,9 @@ def test_a_resumed_run_follows_an_unbroken_one(pdmcc, tmp_path, name, method):
     solve = [modality, "problem.h5", "--method", method, "--tol", 0]
     pdmcc(*solve, "--max-iter", iterations, "-o", "unbroken.h5")
     pdmcc(*solve, "--max-iter", iterations // 2 + 1, "-o", "out.h5")
-    assert difference(tmp_path / "out.h5", tmp_path / "unbroken.h5") > 1e-5
+    assert difference(tmp_path / "out.h5", tmp_path / "unbroken.h5") > 1e-5 + 30 * rounding(name)
     pdmcc("resume", "out.h5", "--max-iter", iterations, ranks=3)
-    assert difference(tmp_path / "out.h5", tmp_path / "unbroken.h5") < 1e-8
+    assert difference(tmp_path / "out.h5", tmp_path / "unbroken.h5") < rounding(name)
     resumed, unbroken = (set(dataset(tmp_path / name, "history/iteration"))
                          for name in ["out.h5", "unbroken.h5"])
     assert resumed >= unbroken

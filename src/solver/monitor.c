@@ -145,7 +145,9 @@ int monitor_report(Solver *solver) {
     const double iterations = solver->iterate.iterations;
     Monitor *monitor = &solver->monitor;
     TRY(measure_reference(solver, solver->iterate.x));
-    if (meets_tolerance(&solver->stopping, iterations, settings->tolerance) ||
+    const double finest = solver->iterate.problem.structure->finest_tolerance;
+    const double tolerance = settings->tolerance > 0 ? fmax(settings->tolerance, finest) : 0;
+    if (meets_tolerance(&solver->stopping, iterations, tolerance) ||
         (settings->gap_target > 0 && solver->reference.relative_gap <= settings->gap_target))
         monitor->stop = PDMCC_CONVERGED;
     monitor->x_is_measured = true;

@@ -37,8 +37,9 @@ typedef struct PdmccStructure {
      * mean, so together they add ⟨unlisted, x⟩ + unlisted_value to E. */
     Vec unlisted;
     double unlisted_value;
-    const char *dual_name; /* of the loss's dual variable in a checkpoint */
-    double fixed_balance;  /* γ, which scales that variable's steps; 0 leaves it to the solver */
+    const char *dual_name;   /* of the loss's dual variable in a checkpoint */
+    double fixed_balance;    /* γ, which scales that variable's steps; 0 leaves it to the solver */
+    double finest_tolerance; /* that rounding lets a solve reach, if E is not in double precision */
     /* The cost of ∇E over that of a sweep, from operation counts. */
     double gradient_cost;
 

@@ -61,6 +61,10 @@ def ismrmrd():
                       record(5, flag=22, samples=12, centre=3)])
     for member in b"", b"/dataset,slice=0,repetition=0,mask", b"noise_scan", b"calibration":
         yield b"\0".join([member, xml, table])
+    for depth, member in (1, b""), (1, b"trajectory"), (4, b"trajectory"):
+        xml = samples.ismrmrd_xml((depth, 8, 8), trajectory="radial").encode()
+        shots = [record(y, samples=16 - y // 2, dimensions=3) for y in range(depth + 1)]
+        yield b"\0".join([member, xml, b"".join(shots)])
 
 
 def fastmri():

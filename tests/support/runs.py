@@ -16,6 +16,7 @@ from conftest import command_line
 SMALL_PROBLEMS = {
     "denoise": (["--size", "45x38"], 24),
     "mri": (["--size", "45x38"], 24),
+    "mri radial": (["--size", "45x38", "--sampling", "radial", "--coils", "3"], 24),
     "pet": (["--size", "32"], 24),
     "pet rings": (["--rings", "3", "--span", "3", "--size", "14"], 8),
     "eit": (["--size", "300"], 24),
@@ -25,6 +26,11 @@ SMALL_PROBLEMS = {
 def small_problem(name):
     """Its modality, then its row of SMALL_PROBLEMS."""
     return name.split()[0], *SMALL_PROBLEMS[name]
+
+
+def rounding(name):
+    """How far the ranks may move an image. A trajectory's transform is in single precision."""
+    return 1e-4 if name == "mri radial" else 1e-8
 
 
 def save_noisy_image(path, shape=(40, 33), seed=0):

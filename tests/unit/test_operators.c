@@ -32,6 +32,9 @@ static const Example EXAMPLES[] = {
     {"mri", "--size 19x2 --coils 2", "--real", NULL},
     {"mri", "--size 6x27x5 --coils 2", "", NULL},
     {"mri", "--size 13x16 --coils 2", "--maps p.h5:/random", "/kspace"},
+    {"mri", "--size 33x21 --sampling spiral", "--real", NULL},
+    {"mri", "--size 19x24 --sampling radial --coils 5", "--virtual-coils 4", NULL},
+    {"mri", "--size 9x8x7 --sampling radial --coils 2", "--maps p.h5:/random", "/maps"},
     {"pet", "--size 24", "", NULL},
     {"pet", "--size 31 --views 11 --bins 23", "--factors p.h5:/random --arc 360", "/sinogram"},
     {"pet", "--size 2x13x13", "--attenuation p.h5:/truth --centre 3.3", NULL},
@@ -184,15 +187,20 @@ static int measure(const Subject *s, double figures[FIGURES]) {
     return VecDot(out, s->x, &figures[STAGED]);
 }
 
+/* A NUFFT works in single precision. */
+static double rounding_of(const Subject *s) {
+    return s->problem->structure->has_crowded_samples ? 2e-5 : ROUNDING;
+}
+
 /* Also against H(Ax), where the problem has a faster way to the same E. */
 static int check_gradient(const Subject *s, const double figures[FIGURES]) {
-    const double step = 1e-4;
+    const double step = rounding_of(s) > ROUNDING ? 1 : 1e-4;
     double ends[2], value, slope;
     for (int side = 0; side < 2; side++) {
         TRY(VecWAXPY(s->work[0], side ? step : -step, s->probe, s->x));
         TRY(s->problem->smooth(s->problem->context, s->work[0], &ends[side], NULL));
     }
-    CHECK_NEAR((ends[1] - ends[0]) / (2 * step) / figures[SLOPE], 1, 1e-6);
+    CHECK_NEAR((ends[1] - ends[0]) / (2 * step) / figures[SLOPE], 1, fmax(1e-6, rounding_of(s)));
     if (s->op == NULL)
         return 0;
     TRY(data_term_evaluate(s->problem->context, s->x, &value, s->work[0]));
@@ -261,13 +269,15 @@ static int check_bounds(const Subject *s) {
         majorants++;
         return op->row_sums != NULL ? check_majorant(s) : FAILURE("Poisson needs the row sums");
     }
+    /* A trajectory's bound is a product of those of the maps and of the transform. */
+    const double least = s->problem->structure->has_crowded_samples ? 0.4 : 0.8;
     norms++;
     TRY(VecSet(s->work[2], op->norm_squared));
-    TRY(check_bound(s, NULL, s->work[2], 0.8));
+    TRY(check_bound(s, NULL, s->work[2], least));
     diagonals += op->bound != NULL;
     if (op->bound != NULL)
-        TRY(check_bound(s, NULL, op->bound, 0.8));
-    return check_lipschitz(s);
+        TRY(check_bound(s, NULL, op->bound, least));
+    return s->problem->lipschitz > 0 ? check_lipschitz(s) : 0;
 }
 
 /* A model with the right Jacobian predicts the gain of a short step, which damping makes. */
@@ -297,11 +307,12 @@ static int check_term(const Instance *shared, const Instance *alone) {
     TRY(measure(&subject, figures));
     TRY(measure(&whole, expected));
     for (int i = 0; i < FIGURES; i++)
-        CHECK_NEAR(figures[i], expected[i], (shared->grid ? ROUNDING : 1e-6) * fabs(expected[i]));
+        CHECK_NEAR(figures[i], expected[i],
+                   (shared->grid ? rounding_of(&subject) : 1e-6) * fabs(expected[i]));
     TRY(check_gradient(&subject, figures));
     if (subject.op != NULL) {
-        CHECK_NEAR(figures[FORWARD] / figures[BACKWARD], 1, ROUNDING);
-        CHECK_NEAR(figures[FUSED] / figures[STAGED], 1, ROUNDING);
+        CHECK_NEAR(figures[FORWARD] / figures[BACKWARD], 1, rounding_of(&subject));
+        CHECK_NEAR(figures[FUSED] / figures[STAGED], 1, rounding_of(&subject));
         TRY(check_bounds(&subject));
     }
     if (shared->problem.structure->linearisation != NULL)

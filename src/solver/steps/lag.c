@@ -38,7 +38,8 @@ double lag_share(const Lag *lag, const Assessment *assessment) {
 int lag_balance(Lag *lag, Dual *dual, Iterate *iterate, const Epoch *epoch,
                 const Assessment *assessment) {
     const double fall = lag->lag_objective - assessment->objective;
-    double move = assessment->moved * sqrt(iterate->lipschitz), imbalance = 1;
+    double move, imbalance = 1;
+    TRY(measure_primal_move(epoch, iterate, &move));
     if (fall > 0) {
         const double excess = fall * epoch_length(epoch, iterate) / (move * move) - PRIMAL_FALL;
         imbalance = sqrt(fmax(excess, LEAST_EXCESS) / BEST_EXCESS);

@@ -5,6 +5,7 @@
 /* An error of ε in the transform costs the objective about ε² times the data's energy, which is up
  * to 10⁵ times its minimum. */
 static const double ACCURACY_PER_ROOT_TOLERANCE = 3e-3, WORST_ACCURACY = 3e-4;
+static const double FINEST_TOLERANCE = 1e-7;
 
 static NufftSpec transform_of(const Scan *scan, const Share *share, double tolerance) {
     const double wanted = ACCURACY_PER_ROOT_TOLERANCE * sqrt(fmax(tolerance, 0));
@@ -103,6 +104,7 @@ static int pose(TrajectoryTerm *term, PdmccProblem *problem) {
     data->loss.typical_weight = scan->mean_weight * (double)volume_of(scan->size) / cells;
     data->has_crowded_samples = true;
     data->curvature = data->loss.typical_weight * scan->coverage.mean;
+    data->finest_tolerance = FINEST_TOLERANCE;
     data->dual_name = "trajectory_dual";
     data->gradient_cost = gradient_cost(scan, &term->spec);
     data->start = start;
@@ -131,6 +133,10 @@ int trajectory_load(Scan *scan, double tolerance, Instance *instance) {
     TRY(grid_create(scan->comm, &term->share.grid, &term->grid));
     instance->grid = term->grid;
     instance->problem.space = &term->grid->space;
+    if (tolerance > 0 && tolerance < FINEST_TOLERANCE)
+        array_warn(scan->trajectory,
+                   "its transform is in single precision, so --tol is taken as %g",
+                   FINEST_TOLERANCE);
     TRY(read_trajectory_samples(term));
     TRY(weigh_samples(term, &norm_squared));
     TRY(create_encoding(term, norm_squared));
