@@ -15,15 +15,15 @@ LARGE_SIDE = 10000
 FEW_ITERATIONS = ("--tol", 0, "--max-iter", 3)
 
 
-def peak_bytes(bench: Bench, *arguments: object) -> float:
-    """Solves into scale.h5, and returns twice the peak resident memory of the larger rank."""
+def peak_bytes(bench: Bench, *arguments: object, ranks: int = 2) -> float:
+    """Solves into scale.h5, and returns the ranks times the peak memory of the largest."""
     command = [str(word) for word in [
-        "mpirun", "--allow-run-as-root", "-n", 2, bench.program, *arguments, "-o",
-        bench.folder / "scale.h5", "--force", "--quiet", "--checkpoint-every", 0]]
+        "mpirun", "--allow-run-as-root", "--oversubscribe", "-n", ranks, bench.program,
+        *arguments, "-o", bench.folder / "scale.h5", "--force", "--quiet", "--checkpoint-every", 0]]
     _, status, usage = os.wait4(os.posix_spawnp(command[0], command, os.environ), 0)
     if status != 0:
         raise RuntimeError(f"{' '.join(command)} failed")
-    return 2 * 1024.0 * usage.ru_maxrss
+    return ranks * 1024.0 * usage.ru_maxrss
 
 
 def memory_row(bench: Bench, modality: str, shape: list[int]) -> list[object]:
