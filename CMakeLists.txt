@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(pdmcc VERSION 0.1.0 LANGUAGES C
+project(pdmcc VERSION 0.2.0 LANGUAGES C
         DESCRIPTION "Primal-dual multigrid for very large total-variation imaging problems")
 
 option(PDMCC_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)

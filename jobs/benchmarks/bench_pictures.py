@@ -1,10 +1,12 @@
-"""The manual's pictures of MRI and denoising: measured scans, and the usual mistakes."""
+"""The manual's pictures of measured scans, and of the usual mistakes."""
 from typing import Any, Mapping
 
 import h5py
 import numpy as np
+from matplotlib import image as pictures
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from harness import Bench
 
@@ -23,6 +25,12 @@ def draw(bench: Bench, name: str, panels: Mapping[str, Array], side: float = 2.0
 def solved(bench: Bench, *arguments: object) -> Array:
     with h5py.File(bench.solve(*arguments, "--max-iter", 150, ranks=1).path) as result:
         return np.asarray(result["image"])
+
+
+def exported(bench: Bench, *arguments: object) -> Array:
+    """A result on a mesh, in the colours of `pdmcc export`."""
+    bench.pdmcc("export", bench.solve(*arguments, ranks=1).path, "-o", "a.png", "--force", ranks=1)
+    return np.asarray(pictures.imread(bench.folder / "a.png"))
 
 
 def saved(bench: Bench, name: str, values: Array) -> str:
@@ -54,6 +62,49 @@ def mri_mistakes(bench: Bench) -> None:
             bench, "t", np.random.default_rng(0).permutation(trajectory)))}, 1.8)
 
 
+def denoise_mistakes(bench: Bench) -> None:
+    path = bench.simulate("denoise", "--size", 128, "--noise", 0.15)
+    with h5py.File(path) as file:
+        alpha, truth = file.attrs["alpha"], file["truth"][()]
+    noise = np.random.default_rng(0).normal(0, 0.6, truth.shape)
+    smooth = saved(bench, "smooth", truth + ndimage.gaussian_filter(noise, 1.5))
+    draw(bench, "denoise-mistakes", {
+        "right": solved(bench, "denoise", path),
+        "α too large": solved(bench, "denoise", path, "--alpha", 20 * alpha),
+        "α too small": solved(bench, "denoise", path, "--alpha", alpha / 6),
+        "noise that is not white": solved(bench, "denoise", smooth)})
+
+
+def pet_mistakes(bench: Bench) -> None:
+    path = bench.simulate("pet", "--size", 96, "--activity", 10)
+    with h5py.File(path) as file:
+        counts, alpha = file["sinogram"][()], file.attrs["alpha"]
+    dead = np.isin(np.arange(counts.shape[1]), [30, 41, 60])
+    draw(bench, "pet-mistakes", {
+        "right": solved(bench, "pet", path),
+        "α too large": solved(bench, "pet", path, "--alpha", 30 * alpha),
+        "α too small": solved(bench, "pet", path, "--alpha", alpha / 30),
+        "wrong centre": solved(bench, "pet", path, "--centre", counts.shape[1] / 2 + 4),
+        "wrong arc": solved(bench, "pet", path, "--arc", 360),
+        "gaps without factors": solved(bench, "pet", saved(bench, "gaps", counts * ~dead),
+                                       "--alpha", alpha)}, 1.8)
+
+
+def measured(bench: Bench) -> None:
+    data = bench.data
+    brain = solved(bench, "mri", data / "mri/brain_8coil_poisson.npy")
+    head = solved(bench, "pet", data / "pet/mmr_measured/prompts.npy", "--factors",
+                  data / "pet/mmr_measured/live_mask.npy", "--background", 0.5155, "--centre", 172,
+                  "--bin-size", 2.088, "--ring-radius", 335)
+    tank = exported(bench, "eit", data / "eit/kit4/datamat_4_4.mat", "--tank", "kit4")
+    draw(bench, "measured", {"MRI, from 12 % of k-space": brain.T[::-1],
+                             "PET, from 0.6 s of counts": head[102:222, 112:232],
+                             "EIT, from 16 electrodes": tank}, 3)
+
+
 def run(bench: Bench) -> None:
+    pet_mistakes(bench)
+    measured(bench)
+    denoise_mistakes(bench)
     mri_mistakes(bench)
     measured_trajectories(bench)

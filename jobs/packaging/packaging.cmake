@@ -43,7 +43,7 @@ install(FILES ${PROJECT_BINARY_DIR}/pdmcc.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/
 file(READ LICENSE licence_text)
 configure_file(${here}/copyright.in ${generated}/copyright @ONLY)
 install(FILES ${generated}/copyright TYPE DOC)
-install(FILES README.md TYPE DOC OPTIONAL)
+install(FILES README.md CITATION.cff LICENSE TYPE DOC OPTIONAL)
 install(DIRECTORY docs TYPE DOC)
 install(DIRECTORY jobs/slurm jobs/mpirun DESTINATION ${CMAKE_INSTALL_DOCDIR}/jobs
         USE_SOURCE_PERMISSIONS)

@@ -7,6 +7,8 @@ enum { LINE_BYTES = 1 << 14 };
 
 static bool notes_silenced;
 static char warning_subject[64];
+static bool watches_phases, job_is_large;
+static double phases_began;
 
 void log_set_quiet(bool quiet) {
     notes_silenced = quiet;
@@ -36,6 +38,18 @@ void log_note(MPI_Comm comm, const char *format, ...) {
     va_start(arguments, format);
     print_line(comm, stdout, "", format, arguments);
     va_end(arguments);
+}
+
+void log_watch_phases(bool is_large) {
+    phases_began = MPI_Wtime();
+    watches_phases = true;
+    job_is_large = is_large;
+}
+
+void log_phase(MPI_Comm comm, const char *phase) {
+    const double seconds = watches_phases ? MPI_Wtime() - phases_began : 0;
+    if (job_is_large || seconds > 1)
+        log_note(comm, "%6.1f s %s", seconds, phase);
 }
 
 void log_warning(MPI_Comm comm, const char *format, ...) {

@@ -9,6 +9,10 @@ void log_set_quiet(bool quiet);
 void log_set_subject(const char *subject);
 /* Progress and chosen defaults, on standard output; silent under --quiet. */
 void log_note(MPI_Comm comm, const char *format, ...) PRINTF_LIKE(2);
+/* A note that a phase of the set-up begins, for a job that is large or has taken a second so far.
+ * The first call starts that clock; until then, as in the library, the second is silent. */
+void log_watch_phases(bool is_large);
+void log_phase(MPI_Comm comm, const char *phase);
 /* On standard error, always. */
 void log_warning(MPI_Comm comm, const char *format, ...) PRINTF_LIKE(2);
 

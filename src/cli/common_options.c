@@ -6,15 +6,13 @@
 const OptionSpec solve_options[] = {
     {"alpha", TAKES_LIST, "A[,A...]", NULL,
      "weight of the total variation, in the data's units; by default the problem file's, or chosen "
-     "from the data. The values of a list are solved in turn, each starting from the last, and "
-     "kept as OUT-alphaA.h5"},
+     "from the data. A list writes OUT-alphaA.h5 for each value"},
     {"method", TAKES_CHOICE, "auto|pdmcc|pdmcc-nonergodic|pdps", "auto",
      "the fastest configuration for the problem, one of the paper's two variants, or its baseline"},
     {"boundary", TAKES_CHOICE, "neumann|periodic", "neumann", "of the differences on a grid"},
     {"axes", TAKES_TEXT, "LETTERS", NULL,
      "the input's axes, slowest first, if the file does not name them: cyx, zyx, czyx, scyx; vb, "
-     "zvb, "
-     "vzb"},
+     "zvb, vzb"},
     {"init", TAKES_TEXT, "FILE", NULL, "start from another result, or from an image"},
     {"dry-run", TAKES_NOTHING, NULL, NULL,
      "print the decomposition, the levels and the memory per rank, and solve nothing"},

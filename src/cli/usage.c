@@ -21,8 +21,8 @@ static Usage solve_usage(const Modality *modality) {
                    .groups = {{"The problem", rows_or_none(modality->options), false},
                               {"Every solve", solve_options, true},
                               {"Limits", limit_options, true},
-                              {"Overrides of the method", method_options, true},
-                              {"Files and progress", file_options, true}},
+                              {"Files and progress", file_options, true},
+                              {"Overrides of the method", method_options, true}},
                    .modality = modality};
     snprintf(usage.name, sizeof usage.name, "%s", modality->name);
     snprintf(usage.summary, sizeof usage.summary, "%s", modality->summary);

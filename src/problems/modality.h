@@ -72,7 +72,7 @@ typedef struct {
     const char *operand; /* "KSPACE" */
     const char *summary; /* one line */
     const char *examples;
-    const OptionSpec *options, *simulate_options;
+    const OptionSpec *options, *simulate_options; /* the three commonest come first */
     /* Optional. `stack` arrives zeroed, and `options` is a copy, to be left as a slice needs it.
      * The next two are then called for single slices, which their communicator carries. */
     int (*find_stack)(MPI_Comm comm, Options *options, Stack *stack);

@@ -1,6 +1,7 @@
 /* A whole solve. Its first iterate is the solution of the same problem one level coarser, which is
  * found in the same way. A stop or a checkpoint leaves the coarse solves as they stand, and the
  * next call goes on with them. */
+#include "base/log.h"
 #include "decomp/field.h"
 #include "solver/solver.h"
 
@@ -92,6 +93,7 @@ int start_open(Solver *solver) {
 
 /* Keeps start.solver if the solve is stopped first. */
 static int start_from_coarse(Solver *solver) {
+    log_phase(solver->iterate.space->comm, "starting from a coarser level");
     const CoarseStart *start = &solver->start;
     if (start->solver == NULL)
         TRY(start_open(solver));

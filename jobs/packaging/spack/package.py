@@ -12,7 +12,7 @@ class Pdmcc(CMakePackage):
     """Primal-dual multigrid for very large total-variation imaging problems."""
 
     has_code = False  # `spack dev-build` takes it from the working folder
-    version("0.1.0")
+    version("0.2.0")
 
     depends_on("c", type="build")
     depends_on("cmake@3.18:", type="build")

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { HELP_COLUMN = 28, LINE_WIDTH = 100 };
+enum { HELP_COLUMN = 28, LINE_WIDTH = 100, COMMON_PROBLEM_OPTIONS = 3 };
 
 /* Counts characters, not the bytes of their UTF-8. */
 static int width_of(const char *text, int bytes) {
@@ -56,22 +56,41 @@ static void print_examples(const char *lines) {
     }
 }
 
-void print_help(const Usage *usage) {
-    Options *options = NULL;
-    if (usage_options(usage, &options) == 0) {
-        const bool needs_output = usage->modality != NULL;
-        printf("Usage: pdmcc %s%s%s%s [OPTION]...\n\n%s\n", usage->name,
-               usage_simulates(usage) ? "" : " ", usage_simulates(usage) ? "" : usage->operand,
-               needs_output ? " -o FILE.h5" : "", usage->summary);
-        for (int g = 0; g < USAGE_GROUPS && usage->groups[g].title != NULL; g++) {
-            if (usage->groups[g].rows->name != NULL)
-                printf("\n%s:\n", usage->groups[g].title);
-            for (const OptionSpec *spec = usage->groups[g].rows; spec->name != NULL; spec++)
-                if (options_find(options, spec->name) == spec)
-                    print_option(spec);
+/* A solve has too many options for one screen, so these come first. */
+static bool is_common(const Usage *usage, const OptionSpec *spec) {
+    static const char *const names[] = {"output", "alpha", "tol", "max-time", "force"};
+    if (usage->modality == NULL || usage_simulates(usage))
+        return false;
+    for (int i = 0; i < COMMON_PROBLEM_OPTIONS && usage->groups[0].rows[i].name != NULL; i++)
+        if (spec == &usage->groups[0].rows[i])
+            return true;
+    for (size_t i = 0; i < sizeof names / sizeof *names; i++)
+        if (strcmp(spec->name, names[i]) == 0)
+            return true;
+    return false;
+}
+
+static void print_groups(const Usage *usage, const Options *options, bool common) {
+    const char *title = "Common options";
+    for (int g = 0; g < USAGE_GROUPS && usage->groups[g].title != NULL; g++) {
+        if (!common)
+            title = usage->groups[g].title;
+        for (const OptionSpec *spec = usage->groups[g].rows; spec->name != NULL; spec++) {
+            if (options_find(options, spec->name) != spec || is_common(usage, spec) != common)
+                continue;
+            if (title != NULL)
+                printf("\n%s:\n", title);
+            title = NULL;
+            print_option(spec);
         }
     }
-    options_destroy(options);
+}
+
+void print_help(const Usage *usage) {
+    const bool needs_output = usage->modality != NULL;
+    printf("Usage: pdmcc %s%s%s%s [OPTION]...\n\n%s\n", usage->name,
+           usage_simulates(usage) ? "" : " ", usage_simulates(usage) ? "" : usage->operand,
+           needs_output ? " -o FILE.h5" : "", usage->summary);
     char simulation[256];
     if (usage_simulates(usage)) {
         snprintf(simulation, sizeof simulation,
@@ -81,6 +100,12 @@ void print_help(const Usage *usage) {
     } else if (usage->examples != NULL) {
         print_examples(usage->examples);
     }
+    Options *options = NULL;
+    if (usage_options(usage, &options) == 0) {
+        print_groups(usage, options, true);
+        print_groups(usage, options, false);
+    }
+    options_destroy(options);
 }
 
 void print_overview(void) {

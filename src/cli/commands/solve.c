@@ -172,6 +172,7 @@ static int list_alphas(Run *run, bool may_replace) {
 }
 
 static int prepare_image(Run *run, Store *stored) {
+    log_phase(run->comm, "reading the data");
     TRY(run->modality->load(run->comm, run->options, &run->instance));
     if (stored == NULL) {
         TRY(refine_default_alpha(&run->instance, run_must_stop));

@@ -18,6 +18,8 @@ static const double LIBRARY_BYTES = 6e6, MPI_IO_BYTES = 34e6;
 enum { FACES = 4, SLOWEST_FACES = 6 };
 /* An estimate is trusted to this share of itself before a run is refused. */
 static const double CERTAIN_SHARE = 0.9;
+/* Above this, even the first phases of the set-up take long enough to announce. */
+static const double LARGE_JOB_BYTES = 3e8;
 
 /* Bytes are those of the fullest rank. */
 typedef struct {
@@ -209,6 +211,7 @@ int refuse_what_cannot_fit(const SizedJob *job) {
     TRY(MPI_Comm_free(&node));
     Sizing sizing;
     TRY(size_job(job, ranks, &sizing));
+    log_watch_phases(ranks * total_bytes(&sizing) > LARGE_JOB_BYTES);
     int status = check_room(options, ranks_here * total_bytes(&sizing), "a node", node_room());
     if (status == 0)
         status = check_room(options, total_bytes(&sizing), "a rank", process_room());

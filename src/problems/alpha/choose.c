@@ -103,6 +103,7 @@ static int find_fixed_point(Search *search) {
     do {
         PdmccSolver *solver = NULL;
         before = *alpha;
+        log_phase(search->problem->space->comm, "trying a value of alpha");
         const int status = solve_briefly(search, &solver);
         pdmcc_destroy(solver);
         if (status != 0 || search->was_stopped)

@@ -1,4 +1,5 @@
 /* The coil maps of a level. A*A is at most their coverage Σ|s|², since F is unitary. */
+#include "base/log.h"
 #include "decomp/field.h"
 #include "problems/mri/calibration.h"
 #include "problems/mri/term.h"
@@ -47,6 +48,7 @@ static void take_maps(void *context, int64_t row, const Complex *values, int64_t
 
 static int estimate_own_maps(Term *term) {
     Calibration calibration = {0};
+    log_phase(term->scan->comm, "estimating the coil maps");
     int status = read_centre(term->scan, term->grid, &calibration);
     if (status == 0)
         status = estimate_maps(term->scan, &term->grid->spec, &term->grid->box, &calibration,

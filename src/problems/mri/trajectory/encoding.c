@@ -1,5 +1,6 @@
 /* The operator: each group sees the image through a window on its slabs, multiplies it by its maps,
  * and takes the scaled NUFFT there and back. The groups' images add up on the way back. */
+#include "base/log.h"
 #include "decomp/field.h"
 #include "problems/mri/trajectory/term.h"
 
@@ -154,6 +155,8 @@ static int find_own_maps(TrajectoryTerm *term) {
     Scan *scan = term->scan;
     Operator *op = &term->data.op;
     Job job = {.term = term};
+    log_phase(scan->comm,
+              scan->maps != NULL ? "reading the coil maps" : "estimating the coil maps");
     term->maps = allocate(term->share.coils * box_volume(&term->share.slab), sizeof *term->maps);
     TRY(agree(scan->comm, term->maps != NULL ? 0 : PDMCC_FAILURE));
     TRY(space_create_field(op->space, FIELD_PRIMAL, &op->bound));

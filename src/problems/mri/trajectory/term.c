@@ -1,5 +1,7 @@
 #include "problems/mri/trajectory/term.h"
 
+#include "base/log.h"
+
 #include <stdlib.h>
 
 /* An error of ε in the transform costs the objective about ε² times the data's energy, which is up
@@ -138,6 +140,7 @@ int trajectory_load(Scan *scan, double tolerance, Instance *instance) {
                    "its transform is in single precision, so --tol is taken as %g",
                    FINEST_TOLERANCE);
     TRY(read_trajectory_samples(term));
+    log_phase(scan->comm, "finding the density of the samples");
     TRY(weigh_samples(term, &norm_squared));
     TRY(create_encoding(term, norm_squared));
     free(term->frequencies);
