@@ -18,7 +18,7 @@ SOLVES = ["mri", "pet", "eit", "denoise"]
 COMMANDS = [*SOLVES, *(f"simulate {name}" for name in SOLVES), "resume", "export", "info"]
 # Of mpirun, SLURM, CMake, pkg-config and the scripts under jobs/ and tests/.
 OTHER_PROGRAMS = set("""--allow-run-as-root --array --build --cap --cflags --install --libs --mem-per-cpu
-    --ntasks --prefix --quick --sanitize --signal --time --name""".split())
+    --mca --name --ntasks --prefix --quick --sanitize --signal --time --with""".split())
 
 
 def anchors(page):

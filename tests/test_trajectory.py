@@ -59,8 +59,9 @@ def test_maps_noise_and_alpha_are_estimated_alike_on_any_ranks(pdmcc, tmp_path, 
     pdmcc("mri", "scan.h5", "-o", "given.h5")
     with h5py.File(tmp_path / "scan.h5", "r+") as file:
         del file["maps"], file.attrs["alpha"]
-    for ranks in 1, 6:  # three groups of two
-        assert pdmcc("mri", "scan.h5", "-o", f"{ranks}.h5", ranks=ranks).stderr == ""
+    for ranks in 1, 6:
+        done = pdmcc("mri", "scan.h5", "-o", f"{ranks}.h5", ranks=ranks)
+        assert done.stderr == "" and ("3 groups of 2 ranks" in done.stdout) == (ranks > 1)
     image, about = result(tmp_path / "1.h5")
     truth = dataset(tmp_path / "scan.h5", "truth")
     errors = [np.linalg.norm(abs(each) - abs(truth))

@@ -64,7 +64,7 @@ def test_ismrmrd_brings_its_trajectory_size_and_voxels(pdmcc, refused):
     pdmcc("mri", saved(KSPACE * (np.arange(20) < np.array(lengths)[:, None])), "--trajectory",
           "t.npy", "--maps", "m.npy", "--voxel-size", "2,1", "-o", "usual.h5", *SOLVE)
     assert difference("out.h5", "usual.h5") < 1e-4
-    assert "546x2" in pdmcc("info", "scan.h5:trajectory").stdout
+    assert "546x2" in pdmcc("info", "scan.h5").stdout
     write_scan(xml, [(KSPACE[:, shot], {}) for shot in range(28)])
     assert "give --trajectory" in refused("mri", "scan.h5", "-o", "none.h5")
     pdmcc("mri", "scan.h5", "--trajectory", "t.npy", "-o", "out.h5", *SOLVE)

@@ -87,7 +87,8 @@ def pet_mistakes(bench: Bench) -> None:
         "wrong centre": solved(bench, "pet", path, "--centre", counts.shape[1] / 2 + 4),
         "wrong arc": solved(bench, "pet", path, "--arc", 360),
         "gaps without factors": solved(bench, "pet", saved(bench, "gaps", counts * ~dead),
-                                       "--alpha", alpha)}, 1.8)
+                                       "--alpha", alpha, "--size", 96, "--bin-size", 2,
+                                       "--pixel-size", 1)}, 1.8)
 
 
 def measured(bench: Bench) -> None:
@@ -97,7 +98,7 @@ def measured(bench: Bench) -> None:
                   data / "pet/mmr_measured/live_mask.npy", "--background", 0.5155, "--centre", 172,
                   "--bin-size", 2.088, "--ring-radius", 335)
     tank = exported(bench, "eit", data / "eit/kit4/datamat_4_4.mat", "--tank", "kit4")
-    draw(bench, "measured", {"MRI, from 12 % of k-space": brain.T[::-1],
+    draw(bench, "measured", {"MRI, from 12 % of k-space": brain[::-1],
                              "PET, from 0.6 s of counts": head[102:222, 112:232],
                              "EIT, from 16 electrodes": tank}, 3)
 

@@ -4,7 +4,6 @@ Both get the same maps and α. BART is given its best penalty, its best count of
 fewest iterations that suffice; its -i counts the inner steps too. Where it has lost several times
 over it is stopped, and its time is a bound. The 3D scan takes the setting of a smaller one.
 """
-import math
 import shutil
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +16,7 @@ from harness import Bench, Run, Unavailable, figure
 from shot_scans import Scan
 
 REFERENCE_ALPHA, REFERENCE_OPTIMUM = 2e-5, 1.041864e-5
-LOST = 6  # in 3D, BART gets this many times pdmcc's time
+VOLUME_STEPS = 20  # that BART gets in 3D
 
 
 @dataclass
@@ -26,7 +25,8 @@ class Match:
     name: str
     scan: Scan
     alpha: float | None  # by default pdmcc's own
-    most_steps: int = 200  # that BART gets; a setting is tried with as many
+    most_steps: int = 200  # that BART gets
+    trial_steps: int = 50  # with which a setting is tried
 
     def __post_init__(self) -> None:
         trajectory, kspace, maps = self.scan.write(self.bench, self.name)
@@ -48,14 +48,17 @@ class Match:
             return REFERENCE_OPTIMUM
         return float(self.kept("optimum", lambda: self.solve("--tol", ERROR / 10).objective))
 
+    def run_pics(self, penalty: float, inner: int, iterations: int, threads: int) -> float:
+        axes = 2 ** (self.scan.maps.ndim - 1) - 1
+        return self.bench.execute(
+            "bart", "pics", "-w", 1, "-R", f"T:{axes}:0:{self.alpha}", "-u", penalty, "-C", inner,
+            "-i", iterations, "-t", *self.theirs, "image",
+            environment={"OMP_NUM_THREADS": str(threads)})[0]
+
     def pics(self, penalty: float, inner: int, iterations: int,
              threads: int = 1) -> tuple[float, float]:
         """The seconds and the error. pdmcc evaluates the image, at its finest accuracy."""
-        axes = 2 ** (self.scan.maps.ndim - 1) - 1
-        seconds, _ = self.bench.execute(
-            "bart", "pics", "-w", 1, "-R", f"T:{axes}:0:{self.alpha}", "-u", penalty, "-C", inner,
-            "-i", iterations, "-t", *self.theirs, "image",
-            environment={"OMP_NUM_THREADS": str(threads)})
+        seconds = self.run_pics(penalty, inner, iterations, threads)
         np.save(self.bench.folder / "image.npy",
                 np.flip(shot_scans.read_cfl(self.bench.folder / "image")))
         run = self.solve("--init", "image.npy", "--max-iter", 1, "--tol", 0)
@@ -72,7 +75,7 @@ class Match:
                 other = best[0] + move[0], max(best[1] + move[1], 0)
                 for at in {best, other} - errors.keys():
                     inner = 5 * 2 ** at[1]
-                    errors[at] = self.pics(float(f"{3 ** at[0]:.2g}"), inner, self.most_steps)[1]
+                    errors[at] = self.pics(float(f"{3 ** at[0]:.2g}"), inner, self.trial_steps)[1]
                 if errors[other] >= errors[best]:
                     break
                 best = other
@@ -121,19 +124,18 @@ class Match:
 
 
 def volume_row(bench: Bench, side: int) -> list[object]:
-    small = Match(bench, "ball16", *shot_scans.simulated(bench, 16), most_steps=100)
+    small = Match(bench, "ball16", *shot_scans.simulated(bench, 16))
     penalty, inner = small.kept("setting", small.best_setting)
     match = Match(bench, f"ball{side}", *shot_scans.simulated(bench, side))
     ours = match.our_best((2,), 1)
-    step_seconds = match.kept("step", lambda: match.pics(penalty, inner, 2 * inner, 2)[0] / inner / 2)
-    setting = penalty, inner, math.ceil(LOST * ours[0].wall_seconds / step_seconds)
+    setting = penalty, inner, VOLUME_STEPS
     return match.row(f"simulated {side}³, 8 coils", ours, setting, match.pics(*setting, 2))
 
 
 def run(bench: Bench) -> None:
     if shutil.which("bart") is None:
         raise Unavailable("bart is not installed")
-    reference = Match(bench, "reference", shot_scans.reference(bench), REFERENCE_ALPHA, 100)
+    reference = Match(bench, "reference", shot_scans.reference(bench), REFERENCE_ALPHA, 100, 80)
     rows = [reference.flat_row("64 spokes of `radial_2d`, 128²")]
     for name, size in [] if bench.quick else [("radial_2d", 256), ("spiral_2d", 192)]:
         match = Match(bench, name, shot_scans.measured(bench, name, size), None)

@@ -128,6 +128,15 @@ static void show_shape(const View *view) {
         show("scaling", "%.8g times the stored value, plus %.8g", info->scale, info->offset);
 }
 
+static void show_trajectory(const Array *kspace) {
+    Array *trajectory = NULL;
+    char shape[ARRAY_SHAPE_TEXT];
+    if (array_info(kspace)->is_complex &&
+        array_open_companion(kspace, "trajectory", &trajectory) == 0 && trajectory != NULL)
+        show("trajectory", "%s", array_shape_text(array_info(trajectory), shape));
+    array_close(trajectory);
+}
+
 static int show_values(View *view) {
     fflush(stdout); /* a large file takes a while */
     Statistics found;
@@ -207,6 +216,7 @@ static int show_array(const Options *options, View *view, View *truth) {
     if (opened != 0)
         return 0;
     show_shape(view);
+    show_trajectory(view->array);
     view_take_part(view, info->is_complex ? PART_MAGNITUDE : PART_ALL);
     TRY(show_values(view));
     if (truth->array != NULL)

@@ -5,6 +5,7 @@
  *
  * where g is the deviation of the noise in ∇E, and ε the share of the object at which the solution
  * has an edge. ε depends on α, so short trial solves iterate this to a fixed point. */
+#include "base/log.h"
 #include "problems/alpha/alpha.h"
 
 #include <math.h>

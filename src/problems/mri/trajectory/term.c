@@ -39,6 +39,9 @@ void trajectory_outline(const Scan *scan, double tolerance, int ranks, Outline *
     /* Two copies of the slab, and PETSc's lists of where each value lies. */
     const double window = share.group.parts > 1 ? 6 * field : 0;
     const double maps = scan_needs_maps(scan) ? share.coils * (double)sizeof(Single) : 0;
+    if (share.group.parts > 1)
+        array_note(scan->kspace, "%d groups of %d rank%s share out its %d coils", share.group.parts,
+                   members, members > 1 ? "s" : "", scan->kept_coils);
     outline->grid = share.grid;
     outline->rank_bytes = nufft_bytes(&spec, slab / pixels, 1.0 / members, samples) +
                           slab * (maps + window) +
