@@ -1,4 +1,6 @@
 """The projector of oblique sinograms against a plain Joseph ray tracer, and on two ranks."""
+import math
+
 from harness import Bench, figure
 
 # Rings, span, greatest ring difference, views, pixels a side, and the stride of the timed views.
@@ -11,7 +13,11 @@ def run(bench: Bench) -> None:
     program, rows = bench.program.with_name("time_oblique"), []
     for name, numbers in list(SCANNERS.items())[:1 if bench.quick else None]:
         alone, plain, difference = map(float, bench.execute(program, *numbers, "plain")[1].split())
-        shared = float(bench.execute("mpirun", "-n", 2, program, *numbers)[1])
+        shared = math.inf
+        for turn in range(bench.repeats):  # in turns, so that a busy spell meets both
+            shared = min(shared, float(bench.execute("mpirun", "-n", 2, program, *numbers)[1]))
+            if turn + 1 < bench.repeats:
+                alone = min(alone, float(bench.execute(program, *numbers)[1]))
         if difference > 1e-9:
             raise RuntimeError(f"the two projectors differ by {difference:g}")
         views = len(range(0, numbers[3], numbers[5]))
