@@ -127,6 +127,17 @@ def test_an_object_keeps_off_a_wall_without_electrodes(solve, tmp_path):
     assert image[BODY.points[:, 1] == 2].min() > 1.2 * image.min()
 
 
+def test_a_large_mesh_gets_a_background_of_its_own(pdmcc, write, tmp_path):
+    """The first fit is on a coarser level, which conducts too well."""
+    write(readings(WATER))
+    found = []
+    for refinements in 2, 3:
+        pdmcc(*SOLVE, "--refine", refinements, "--contact-impedance", CONTACT[0], "--alpha", 1,
+              "--levels", 1, "--tol", 0, "--max-iter", 1)
+        found.append(attributes(tmp_path / "out.h5")["background"])
+    assert 1.001 * found[0] < found[1] < 1.02 * found[0]
+
+
 def test_magnitudes_take_the_signs_of_the_model(solve, refused):
     faint = disc((1, 1.1), 0.4, 1)
     assert apart(solve(abs(readings(faint)), None, "--magnitudes"), faint(BODY.points)) < 0.1

@@ -6,7 +6,7 @@ import numpy as np
 from bench_ktc import converge
 from harness import Bench, figure
 
-FRAMES, LARGE_FRAMES = 100, 6
+FRAMES, LARGE_FRAMES = 100, 3
 
 
 def row(bench: Bench, name: str, frames: Iterable[Sequence[object]]) -> list[object]:

@@ -1,37 +1,31 @@
-"""A cylinder of over 300,000 nodes: a whole solve on four ranks, and the memory of one rank."""
+"""A cylinder of over 300,000 nodes, begun on four ranks and finished on one."""
 import os
 
 import h5py
-import numpy as np
 
-from harness import Bench, figure
+from harness import STOPPED_EARLY, Bench
 
 CYLINDER = ("--height", 14, "--zigzag", "4,10", "--electrode-width", 3, "--noise", 3e-3)
-TOLERANCE = 1e-3
-# Every array is in use by the end of the first model.
-ONE_MODEL = ("--levels", 1, "--tol", 0, "--max-iter", 25)
+FIRST_PART = 117  # iterations, which end within a model
 
 
 def row(bench: Bench, ranks: int, *arguments: object) -> list[object]:
-    result = bench.folder / f"cylinder-{ranks}.h5"
-    command = [str(word) for word in [
-        "mpirun", "--allow-run-as-root", "--oversubscribe", "-n", ranks, bench.program, "eit",
-        *arguments, "-o", result, "--force", "--checkpoint-every", 0]]
+    launcher = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", ranks] * (ranks > 1)
+    command = [str(word) for word in [*launcher, bench.program, *arguments]]
     _, status, usage = os.wait4(os.posix_spawnp(command[0], command, os.environ), 0)
-    if status != 0:
+    if os.waitstatus_to_exitcode(status) not in (0, STOPPED_EARLY):
         raise RuntimeError(f"{' '.join(command)} failed")
-    with h5py.File(result) as file:
-        about = file.attrs
-        return [ranks, f"{np.size(file['image']):,}", about["iterations"],
-                f"{about['residual']:.1e}", f"{figure(usage.ru_utime)} s",
-                f"{figure(usage.ru_maxrss * 1024 / 1e6)} MB"]
+    with h5py.File(bench.folder / "solid.h5") as file:
+        return [ranks, f"{len(file['image']):,}", file.attrs["iterations"],
+                f"{file.attrs['residual']:.1e}", f"{usage.ru_maxrss * 1024 / 1e6:,.0f} MB"]
 
 
 def run(bench: Bench) -> None:
-    path = bench.folder / "cylinder.h5"
-    bench.pdmcc("simulate", "eit", *CYLINDER, "--refine", 0 if bench.quick else 1, "-o", path,
+    problem, result = bench.folder / "cylinder.h5", bench.folder / "solid.h5"
+    bench.pdmcc("simulate", "eit", *CYLINDER, "--refine", 0 if bench.quick else 1, "-o", problem,
                 "--force", ranks=1)
-    problem = (path, "--refine", 0 if bench.quick else 2)
-    bench.table("eit_scale",
-                ["Ranks", "Nodes", "Iterations", "Error", "Processor time", "Largest rank"],
-                [row(bench, 1, *problem, *ONE_MODEL), row(bench, 4, *problem, "--tol", TOLERANCE)])
+    begin = ("eit", problem, "--refine", 0 if bench.quick else 2, "--tol", 1e-3, "-o", result,
+             "--force", "--max-iter", 1 if bench.quick else FIRST_PART)
+    finish = ("resume", result, "--max-iter", 2 if bench.quick else 10000)
+    bench.table("eit_scale", ["Ranks", "Nodes", "Up to iteration", "Error", "Largest rank"],
+                [row(bench, 4, *begin), row(bench, 1, *finish)], timed=False)

@@ -1,6 +1,6 @@
 /* A reference replaces the data by  data − reference + model(background),  which cancels what the
  * device and the model get wrong in both. Each value is then weighted by its noise and by the part
- * of the signal that a plane model cannot be trusted to explain. */
+ * of the signal that the model cannot be trusted to explain. */
 #include "problems/eit/calibration.h"
 
 #include "problems/eit/background.h"
@@ -22,7 +22,7 @@ static const double SAME_PATTERN = 1e-3;
 static const double RAW_MODEL_ERROR = 0.005, CHANGE_MODEL_ERROR = 0.02, LEAST_SIGNAL = 0.5;
 /* A body whose uniform fit leaves less than this share of the data may well be uniform. */
 static const double UNIFORM_RESIDUAL = 0.02;
-/* The background is fitted on a mesh with no more nodes, if there is one. */
+/* The background is first fitted on a mesh with no more nodes, if there is one. */
 static const int64_t FITTED_NODES = 20000;
 enum { GAIN_ROUNDS = 2 };
 /* Over what the weights allow for. The public tanks reach 2.1. */
@@ -35,6 +35,7 @@ typedef struct {
     Term *term; /* on which the background is fitted */
     Calibration *calibration;
     double unexplained; /* of the latest values that were weighed */
+    bool are_alike;     /* the contacts, in the latest fit */
 } Work;
 
 static bool same_vectors(const double *a, const double *b, int64_t count) {
@@ -132,6 +133,7 @@ static int guess(Work *work) {
 }
 
 static int fit_uniform(Work *work, const EitData *data, bool are_alike) {
+    work->are_alike = are_alike;
     TRY(eit_fit_background(work->term, work->calibration->measured, work->frames->contact,
                            are_alike));
     compare(work, work->term, data);
@@ -235,8 +237,9 @@ static int calibrate(Work *work, Term *term) {
     if (work->term != term) {
         term->background = work->term->background;
         TRY(electrode_model_set_contact(&term->model, work->term->model.contact));
-        TRY(eit_term_solve_uniform(term, term->background));
-        compare(work, term, frames->reference != NULL ? frames->reference : frames->data);
+        work->term = term;
+        TRY(fit_uniform(work, frames->reference != NULL ? frames->reference : frames->data,
+                        work->are_alike));
     }
     TRY(frames->reference != NULL
             ? correct(work, term)
@@ -262,7 +265,7 @@ static int allocate_tables(const EitData *data, Calibration *calibration) {
 int eit_calibrate(const Frames *frames, Term *term, Calibration *calibration) {
     Mesh *mesh = term->model.mesh;
     Term coarse = {0};
-    Work work = {mesh->space.comm, frames, frames->protocol, term, calibration, 0};
+    Work work = {mesh->space.comm, frames, frames->protocol, term, calibration, 0, false};
     TRY(agree(work.comm, allocate_tables(frames->data, calibration)));
     while (mesh->coarser != NULL && mesh->space.total_nodes > FITTED_NODES)
         mesh = mesh->coarser;
