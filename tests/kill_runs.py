@@ -19,14 +19,14 @@ from support.runs import attributes, difference, kill, running
 
 ROUNDING = 1e-4  # the transform along a trajectory is in single precision
 ITERATIONS, MOST_CHECKPOINTS = 30, 25
-MOMENTS = ["any", "checkpoint", "write"]
+MOMENTS = ["checkpoint", "write", "any"]
 
 Outcome = namedtuple("Outcome", "left cut_short error")
 
 
 def wait_for(condition, job):
     while job.poll() is None and not condition():
-        time.sleep(0.0005)
+        time.sleep(0.002)
 
 
 class Trial:
