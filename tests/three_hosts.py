@@ -1,7 +1,7 @@
 #!/usr/bin/python3
 """Solves every kind of problem across three unlike hosts, over TCP, and compares with one rank.
 Then a host is lost during a solve, and a disk fills up.
-Usage, as root: tests/three_hosts.py [KIND]...
+Usage, as root: tests/three_hosts.py [KIND | lost-host | full-disk]...
 
 The hosts are network namespaces with their own names, joined by a bridge. All of that lies in
 namespaces of this script, which reach no other network and end with it. The hosts differ in their
@@ -143,9 +143,10 @@ def main(kinds):
     with tempfile.TemporaryDirectory() as name:
         os.chdir(name)
         make_hosts(name)
-        passed = [solves_alike(Path(name), kind) for kind in kinds or KINDS]
-        if not kinds:
-            passed += [outlives_a_host(Path(name)), outlasts_a_full_disk()]
+        events = {"lost-host": lambda: outlives_a_host(Path(name)),
+                  "full-disk": outlasts_a_full_disk}
+        passed = [events[kind]() if kind in events else solves_alike(Path(name), kind)
+                  for kind in kinds or [*KINDS, *events]]
         shell("umount /etc/hosts")
     print(f"{sum(passed)} passed, {len(passed) - sum(passed)} failed")
     return not all(passed)
