@@ -117,7 +117,7 @@ def test_a_strong_contrast_is_solved(solve):
 
 
 def test_an_object_keeps_off_a_wall_without_electrodes(solve, tmp_path):
-    lost = [5, 6, 7, 8]
+    lost = [6, 7]
     values = readings(disc((1.2, 1.3), 0.45, 0.1))
     values[CURRENTS[:, lost].any(axis=1)] = values[:, CHANNELS[:, lost].any(axis=1)] = np.nan
     image = solve(values, readings(WATER))

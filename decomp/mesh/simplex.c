@@ -30,9 +30,9 @@ double simplex_volume(int dimension, Point *point, const PetscInt *node, Point *
     for (int k = 0; k < MOST_AXES; k++)
         cross(edge[(k + 1) % 3], edge[(k + 2) % 3], normal[k]);
     const double volume = dot(edge[0], normal[0]) / factorial;
-    for (int d = 0; slope != NULL && d < dimension; d++) {
+    for (int d = 0; slope != NULL && d < dimension && d < MOST_AXES; d++) {
         slope[0][d] = 0;
-        for (int k = 0; k < dimension; k++) {
+        for (int k = 0; k < dimension && k < MOST_AXES; k++) {
             slope[k + 1][d] = normal[k][d] / copysign(factorial, volume);
             slope[0][d] -= slope[k + 1][d];
         }

@@ -1,7 +1,8 @@
 /* Total variation costs nothing along the wall, so an object spreads to any stretch of it that no
  * electrode watches. With a reference, the readings that would have watched it are taken to be
  * roughly the uniform body's. Such an *unseen* reading has a pattern and a channel that were never
- * measured, and that share an electrode. Nothing here is collective. */
+ * measured, and that share an electrode. There are none if many electrodes are lost. Nothing here
+ * is collective. */
 #ifndef PDMCC_PROBLEMS_EIT_UNSEEN_H
 #define PDMCC_PROBLEMS_EIT_UNSEEN_H
 
