@@ -17,8 +17,9 @@ OPTION = re.compile(r"(?<![\w-])--[a-z][a-z-]*[a-z]")
 SOLVES = ["mri", "pet", "eit", "denoise"]
 COMMANDS = [*SOLVES, *(f"simulate {name}" for name in SOLVES), "resume", "export", "info"]
 # Of mpirun, SLURM, CMake, pkg-config and the scripts under jobs/ and tests/.
-OTHER_PROGRAMS = set("""--allow-run-as-root --array --build --cap --cflags --install --libs --mem-per-cpu
-    --mca --name --ntasks --prefix --quick --sanitize --signal --time --with""".split())
+OTHER_PROGRAMS = set("""--allow-run-as-root --array --build --cap --cflags --install --libs
+    --mem-per-cpu --mca --name --ntasks --prefix --quick --sanitize --signal --time
+    --with""".split())
 
 
 def anchors(page):
@@ -63,7 +64,8 @@ def test_the_common_options_fill_one_screen(pdmcc, command):
     lines = pdmcc(command, "--help").stdout.splitlines()
     screen = "\n".join(lines[:lines.index("", lines.index("Common options:"))])
     assert screen.count("\n") < 28 and "--alpha" in screen and "--tau" not in screen
-    assert [line for line in lines if re.fullmatch(r"\w.*:", line)][-1] == "Overrides of the method:"
+    titles = [line for line in lines if re.fullmatch(r"\w.*:", line)]
+    assert titles[-1] == "Overrides of the method:"
 
 
 def test_a_long_set_up_names_its_phases(pdmcc, tmp_path):

@@ -114,7 +114,8 @@ def test_refusals(refused, tmp_path, trajectory, options, causes):
 def test_options_of_one_sampling_are_refused_with_the_other(refused):
     assert "--trajectory" in refused("mri", "m.npy", "--size", 8, "-o", "out.h5")
     assert "--sampling" in refused("simulate", "mri", "--shots", 8, "-o", "out.h5")
-    assert "2D" in refused("simulate", "mri", "--sampling", "spiral", "--size", "8x8x8", "-o", "a.h5")
+    assert "2D" in refused("simulate", "mri", "--sampling", "spiral", "--size", "8x8x8",
+                           "-o", "out.h5")
 
 
 def test_samples_beyond_the_band_are_left_out(pdmcc):

@@ -33,10 +33,10 @@ static inline int32_t fixed_frequency(double cycles_a_pixel) {
 
 typedef struct {
     int dimension;
+    int channels; /* images a pass, such as coils */
     int64_t size[AXES];
     int64_t total_samples; /* on all ranks; it weighs the kernel's cost against the grid's */
     double accuracy;       /* the relative error in the 2-norm, for an image of white noise */
-    int channels;          /* images a pass, such as coils */
 } NufftSpec;
 
 /* These two are not collective. How many samples cost as much time as all the planes do. */

@@ -91,6 +91,17 @@ def pet_mistakes(bench: Bench) -> None:
                                        "--pixel-size", 1)}, 1.8)
 
 
+def eit_mistakes(bench: Bench) -> None:
+    path = bench.simulate("eit", "--refine", 0, "--drive", "currents", "--noise", 2e-3)
+    alpha = bench.solve("eit", path, "--max-iter", 1, ranks=1).attributes["alpha"]
+    mistakes: dict[str, list[object]] = {
+        "right": [], "α too large": ["--alpha", 100 * alpha],
+        "α too small": ["--alpha", alpha / 100], "wrong direction": ["--direction", "clockwise"],
+        "wrong first angle": ["--first-angle", 90]}
+    draw(bench, "eit-mistakes", {title: exported(bench, "eit", path, "--max-iter", 500, *options)
+                                 for title, options in mistakes.items()}, 1.8)
+
+
 def measured(bench: Bench) -> None:
     data = bench.data
     brain = solved(bench, "mri", data / "mri/brain_8coil_poisson.npy")
@@ -105,6 +116,7 @@ def measured(bench: Bench) -> None:
 
 def run(bench: Bench) -> None:
     pet_mistakes(bench)
+    eit_mistakes(bench)
     measured(bench)
     denoise_mistakes(bench)
     mri_mistakes(bench)

@@ -16,7 +16,7 @@ from harness import Bench, Run, Unavailable, figure
 from shot_scans import Scan
 
 REFERENCE_ALPHA, REFERENCE_OPTIMUM = 2e-5, 1.041864e-5
-VOLUME_STEPS = 20  # that BART gets in 3D
+VOLUME_STEPS = 60  # that BART gets in 3D
 
 
 @dataclass
@@ -96,7 +96,8 @@ class Match:
         tolerance = ERROR
         while True:
             run, ranks = min(((self.solve("--tol", tolerance, ranks=ranks), ranks)
-                              for ranks in choices * repeats), key=lambda pair: pair[0].wall_seconds)
+                              for ranks in choices * repeats),
+                             key=lambda pair: pair[0].wall_seconds)
             if run.errors(self.optimum())[-1] <= ERROR or not run.total.reached:
                 return run, ranks
             tolerance /= 2

@@ -142,9 +142,9 @@ static int check_accuracy(NufftSpec spec) {
 
 /* Odd and even sizes, more ranks than layers, and every count of lanes, with some left empty. */
 static int agrees_with_the_direct_sum(void) {
-    static const NufftSpec specs[] = {{2, {1, 31, 45}, 300, 0, 1},  {2, {1, 64, 32}, 200, 0, 7},
-                                      {2, {1, 2, 101}, 400, 0, 2},  {3, {13, 11, 15}, 250, 0, 1},
-                                      {3, {16, 16, 16}, 100, 0, 4}, {3, {2, 19, 9}, 300, 0, 5}};
+    static const NufftSpec specs[] = {{2, 1, {1, 31, 45}, 300, 0},  {2, 7, {1, 64, 32}, 200, 0},
+                                      {2, 2, {1, 2, 101}, 400, 0},  {3, 1, {13, 11, 15}, 250, 0},
+                                      {3, 4, {16, 16, 16}, 100, 0}, {3, 5, {2, 19, 9}, 300, 0}};
     static const double accuracies[] = {1e-2, 1e-3, 1e-4, 3e-5, 1e-5, NUFFT_BEST_ACCURACY};
     for (size_t i = 0; i < sizeof specs / sizeof *specs; i++) {
         for (size_t j = 0; j < sizeof accuracies / sizeof *accuracies; j++) {
@@ -157,7 +157,7 @@ static int agrees_with_the_direct_sum(void) {
 }
 
 static int less_accuracy_costs_less(void) {
-    NufftSpec spec = {3, {128, 128, 128}, 1000000, 1e-3, 8};
+    NufftSpec spec = {3, 8, {128, 128, 128}, 1000000, 1e-3};
     const Oversampling rough = choose_oversampling(&spec);
     spec.accuracy = NUFFT_BEST_ACCURACY;
     const Oversampling fine = choose_oversampling(&spec);
@@ -167,7 +167,7 @@ static int less_accuracy_costs_less(void) {
 
 /* Even slabs of the band would give the middle one of three ranks 60 % of these samples. */
 static int crowded_samples_are_balanced(void) {
-    Trial trial = {.spec = {2, {1, 32, 32}, 60000, 1e-4, 1}};
+    Trial trial = {.spec = {2, 1, {1, 32, 32}, 60000, 1e-4}};
     int ranks;
     TRY(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
     TRY(share_out(&trial));

@@ -218,10 +218,10 @@ static int simulate(MPI_Comm comm, const Options *options, Simulation *simulatio
     TRY(describe(comm, options, simulation));
     TRY(agree(comm, lay_out_samples(options, simulation)));
     const NufftSpec spec = {scan->dimension,
+                            1,
                             {scan->size[0], scan->size[1], scan->size[2]},
                             simulation->shots * simulation->length,
-                            NUFFT_BEST_ACCURACY,
-                            1};
+                            NUFFT_BEST_ACCURACY};
     TRY(deal_create(comm, nufft_plane_cost(&spec), simulation->frequencies, simulation->count,
                     &simulation->deal, &simulation->held_frequencies));
     TRY(nufft_create(comm, &spec, &simulation->share.slab, simulation->held_frequencies,
