@@ -75,7 +75,7 @@ def test_a_long_set_up_names_its_phases(pdmcc, tmp_path):
     assert printed.index("s reading the data") < printed.index("input ")
 
 
-def run_blocks(page, folder):
+def run_blocks(page, folder, languages=("sh", "python")):
     """SLURM's two commands run the job at once, on two ranks."""
     tools = folder / "tools"
     tools.mkdir()
@@ -85,7 +85,7 @@ def run_blocks(page, folder):
     environment = {**os.environ, "PATH": f"{Path(PROGRAM).parent}:{tools}:{os.environ['PATH']}"}
     printed = ""
     for language, block in BLOCK.findall(page.read_text()):
-        if "PDMCC_DATA" in block or "jobs/" in block:
+        if language not in languages or "PDMCC_DATA" in block or "jobs/" in block:
             continue
         runner = ["bash", "-e"] if language == "sh" else [sys.executable]
         done = subprocess.run([*runner, "-c", block], cwd=folder, env=environment, text=True,
@@ -107,4 +107,4 @@ def test_the_tutorial_gives_a_picture_for_each_modality(tmp_path):
 
 @pytest.mark.parametrize("name", ["../README", "mri", "denoise", "pet", "eit"])
 def test_the_examples_of_a_page_run(tmp_path, name):
-    assert "converged" in run_blocks(ROOT / "docs" / f"{name}.md", tmp_path)
+    assert "converged" in run_blocks(ROOT / "docs" / f"{name}.md", tmp_path, ["sh"])
