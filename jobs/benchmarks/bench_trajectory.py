@@ -93,20 +93,21 @@ class Match:
 
     def our_best(self, choices: tuple[int, ...], repeats: int) -> tuple[Run, int]:
         """On the better count of ranks, under a tolerance at which the true error is met."""
-        tolerance = ERROR
-        while True:
-            run, ranks = min(((self.solve("--tol", tolerance, ranks=ranks), ranks)
-                              for ranks in choices * repeats),
-                             key=lambda pair: pair[0].wall_seconds)
-            if run.errors(self.optimum())[-1] <= ERROR or not run.total.reached:
-                return run, ranks
-            tolerance /= 2
+        tolerance, run = ERROR, self.solve(ranks=choices[-1])
+        while run.errors(self.optimum())[-1] > ERROR and run.total.reached:
+            tolerance /= 3
+            run = self.solve("--tol", tolerance, ranks=choices[-1])
+        others = [(self.solve("--tol", tolerance, ranks=ranks), ranks)
+                  for ranks in (choices * repeats)[:-1]]
+        return min([(run, choices[-1]), *others], key=lambda pair: pair[0].wall_seconds)
 
     def row(self, title: str, ours: tuple[Run, int], setting: tuple[float, int, int],
             theirs: tuple[float, float]) -> list[object]:
         (run, ranks), (seconds, error) = ours, theirs
         bound = "> " * (error > ERROR)
-        return [title, f"{self.alpha:.2g}", run.total.iterations,
+        tolerance = run.attributes["tol"]
+        note = f", `--tol {tolerance:.1e}`" * int(tolerance != ERROR)
+        return [title, f"{self.alpha:.2g}", f"{run.total.iterations}{note}",
                 f"{run.errors(self.optimum())[-1]:.0e}", f"{figure(run.wall_seconds)} s on {ranks}",
                 "`-u {:g} -C {} -i {}`".format(*setting), f"{error:.0e}",
                 f"{bound}{figure(seconds)} s", f"{bound}{figure(seconds / run.wall_seconds)}×"]

@@ -16,7 +16,7 @@ def memory_row(bench: Bench, side: int) -> list[object]:
     peaks = [peak_bytes(bench, *problem, "--max-iter", 1, "--tol", 0, ranks=ranks) / ranks
              for ranks in (1, 4)]
     return [f"memory at {side}³, on 1 and 4 ranks", *(f"{figure(peak / 1e6)} MB" for peak in peaks),
-            f"{peaks[1] / peaks[0]:.2f}"]
+            f"{peaks[1] / peaks[0]:.3f}"]
 
 
 def run(bench: Bench) -> None:
@@ -24,10 +24,11 @@ def run(bench: Bench) -> None:
     one, two = (bench.solve(*problem, "--max-iter", 10, ranks=ranks).total for ranks in (1, 2))
     one.reached = two.reached = True
     match = Match(bench, "reference", shot_scans.reference(bench), REFERENCE_ALPHA)
-    counts = [run.to_error(REFERENCE_OPTIMUM).iterations
+    counts = [run.to_error(REFERENCE_OPTIMUM)
               for run in (match.solve(), match.solve("--no-splitting", "--max-iter", 3000))]
     bench.table("volume", ["Measure", "First", "Second", "Ratio"], [
         ["time at 128³, on 1 and 2 ranks", one, two, speed_up(one, two)],
         memory_row(bench, 128), memory_row(bench, 160),
-        ["iterations with dual and with forward steps", *counts,
-         f"{figure(counts[1] / counts[0])}×"]])
+        ["iterations to 1e-4, with dual and with forward steps",
+         *(f"{'' if cost.reached else '> '}{cost.iterations}" for cost in counts),
+         speed_up(counts[1], counts[0], "iterations")]])
