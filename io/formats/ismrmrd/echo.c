@@ -1,7 +1,6 @@
 /* Where the samples of a readout lie along its line of k-space. */
 #include "io/formats/ismrmrd/index.h"
 
-#include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -43,10 +42,10 @@ int echoes_check_trajectory(RawData *raw) {
                 trajectory_step(raw->table.samples, head->trajectory_dimensions, s, last, usual);
             trajectory_step(raw->table.samples, head->trajectory_dimensions, s, s + 1, step);
             if (!steps_agree(usual, step))
-                return BAD_INPUT("%s: its header says Cartesian, but the trajectory of acquisition "
-                                 "%" PRId64 " is not, as with spokes or ramp sampling; make the "
-                                            "header's trajectory \"other\"",
-                                 raw->array->path, readout->index);
+                return BAD_INPUT(
+                    "%s: its header says Cartesian, but acquisition %lld is not, as with spokes or "
+                    "ramp sampling; make the header's trajectory \"other\"",
+                    raw->array->path, (long long)readout->index);
         }
     }
     return 0;
