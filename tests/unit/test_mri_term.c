@@ -11,8 +11,7 @@ extern const Modality mri_modality;
 static const OptionSpec shared_options[] = {{"seed", TAKES_INDEX, "N", "1", ""}, {0}};
 
 static int load_simulation(const char *size, const char *coils, Instance *instance) {
-    const OptionSpec *const tables[] = {mri_modality.options, mri_modality.simulate_options,
-                                        shared_options, NULL};
+    const OptionSpec *const tables[] = {mri_modality.simulate_options, shared_options, NULL};
     Options *options = NULL;
     Store *store = NULL;
     char path[64];
@@ -27,6 +26,9 @@ static int load_simulation(const char *size, const char *coils, Instance *instan
     TRY(store_commit(store));
     store_close(store);
     *instance = (Instance){0};
+    options_destroy(options);
+    TRY(options_create((const OptionSpec *[]){mri_modality.options, NULL}, &options));
+    TRY(options_parse(options, 1, (const char *[]){path}));
     TRY(mri_modality.load(PETSC_COMM_WORLD, options, instance));
     options_destroy(options);
     TRY(MPI_Barrier(PETSC_COMM_WORLD));
