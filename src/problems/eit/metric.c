@@ -5,15 +5,16 @@
 
 #include <stdlib.h>
 
+enum { SLICE = 512 }; /* columns */
+
 static int allocate_dense(EitMetric *metric, PetscInt nodes) {
     const int64_t rank = metric->whitener.rows, pairs = metric->whitener.columns;
     TRY(dense_create(pairs, nodes, &metric->jacobian));
-    TRY(dense_create(pairs, pairs, &metric->gram));
-    TRY(dense_create(rank, pairs, &metric->half));
+    metric->jacobian = dense_view(metric->jacobian.values, rank, nodes);
+    TRY(dense_create(rank, SLICE, &metric->slice));
     TRY(dense_create(rank, rank, &metric->factor));
     ALLOCATE(metric->residual, rank);
     ALLOCATE(metric->predicted, rank);
-    ALLOCATE(metric->weights, pairs);
     return 0;
 }
 
@@ -30,12 +31,10 @@ void eit_metric_destroy(EitMetric *metric) {
     mesh_system_destroy(&metric->system);
     node_rows_destroy(&metric->block);
     free(metric->jacobian.values);
-    free(metric->gram.values);
-    free(metric->half.values);
+    free(metric->slice.values);
     free(metric->factor.values);
     free(metric->residual);
     free(metric->predicted);
-    free(metric->weights);
 }
 
 static int factor_sparse(EitMetric *metric, Vec diagonal) {
@@ -52,40 +51,44 @@ static int factor_sparse(EitMetric *metric, Vec diagonal) {
     return mesh_system_factor(system);
 }
 
-static Dense block_of(const EitMetric *metric, int first) {
-    const int64_t nodes = metric->jacobian.columns;
-    const int64_t count = PetscMin(METRIC_BLOCK, metric->jacobian.rows - first);
-    return dense_part(dense_view(metric->block.values, METRIC_BLOCK, nodes), 0, 0, count, nodes);
+static Dense block_of(const EitMetric *metric, Dense matrix, int first) {
+    const Dense block = dense_view(metric->block.values, METRIC_BLOCK, matrix.columns);
+    return dense_part(block, 0, 0, PetscMin(METRIC_BLOCK, matrix.rows - first), matrix.columns);
 }
 
-/* Rows `first` on of JBJᵀ, up to the diagonal. */
-static int smooth_block(EitMetric *metric, int first) {
-    const Dense block = block_of(metric, first), jacobian = metric->jacobian;
-    dense_copy(dense_part(jacobian, first, 0, block.rows, block.columns), block);
-    TRY(mesh_system_precondition(&metric->system, METRIC_BLOCK, block.values, block.values));
-    dense_multiply(1, block, turned(dense_part(jacobian, 0, 0, first + block.rows, block.columns)),
-                   0, dense_part(metric->gram, first, 0, block.rows, first + block.rows));
-    return 0;
-}
-
-static int form_gram(EitMetric *metric) {
-    const Dense gram = metric->gram;
-    for (int first = 0; first < gram.rows; first += METRIC_BLOCK)
-        TRY(smooth_block(metric, first));
-    for (int64_t j = 0; j < gram.rows; j++)
-        for (int64_t k = 0; k < j; k++)
-            *dense_at(gram, k, j) = *dense_at(gram, j, k);
-    return MPI_Allreduce(MPI_IN_PLACE, gram.values, (int)(gram.rows * gram.rows), MPI_DOUBLE,
-                         MPI_SUM, metric->system.mesh->space.comm);
-}
-
+/* CJ has no more rows than J, so it replaces J from the first column on. */
 static int store_jacobian(EitMetric *metric, ElectrodeModel *model) {
-    for (int first = 0; first < metric->jacobian.rows; first += METRIC_BLOCK) {
-        const Dense block = block_of(metric, first);
+    const int64_t nodes = metric->jacobian.columns, rank = metric->whitener.rows;
+    const Dense raw = dense_view(metric->jacobian.values, metric->whitener.columns, nodes);
+    for (int first = 0; first < raw.rows; first += METRIC_BLOCK) {
+        const Dense block = block_of(metric, raw, first);
         TRY(response_jacobian(model, first, &metric->block));
-        dense_copy(block, dense_part(metric->jacobian, first, 0, block.rows, block.columns));
+        dense_copy(block, dense_part(raw, first, 0, block.rows, nodes));
+    }
+    for (int64_t first = 0; first < nodes; first += SLICE) {
+        const int64_t count = PetscMin(SLICE, nodes - first);
+        const Dense slice = dense_part(metric->slice, 0, 0, rank, count);
+        dense_multiply(1, metric->whitener, dense_part(raw, 0, first, raw.rows, count), 0, slice);
+        dense_copy(slice, dense_part(metric->jacobian, 0, first, rank, count));
     }
     return 0;
+}
+
+/* The lower triangle of CJBJᵀCᵀ/σ. */
+static int form_gram(EitMetric *metric) {
+    const Dense gram = metric->factor, jacobian = metric->jacobian;
+    dense_zero(gram);
+    for (int first = 0; first < gram.rows; first += METRIC_BLOCK) {
+        const Dense block = block_of(metric, jacobian, first);
+        const int64_t end = first + block.rows;
+        dense_copy(dense_part(jacobian, first, 0, block.rows, block.columns), block);
+        TRY(mesh_system_precondition(&metric->system, METRIC_BLOCK, block.values, block.values));
+        dense_multiply(1 / metric->sigma, block,
+                       turned(dense_part(jacobian, 0, 0, end, block.columns)), 0,
+                       dense_part(gram, first, 0, block.rows, end));
+    }
+    return MPI_Allreduce(MPI_IN_PLACE, gram.values, (int)(gram.rows * gram.rows), MPI_DOUBLE,
+                         MPI_SUM, metric->system.mesh->space.comm);
 }
 
 int eit_metric_build(EitMetric *metric, Term *term, double sigma, Vec diagonal) {
@@ -96,37 +99,30 @@ int eit_metric_build(EitMetric *metric, Term *term, double sigma, Vec diagonal) 
     TRY(store_jacobian(metric, &term->model));
     TRY(factor_sparse(metric, diagonal));
     TRY(form_gram(metric));
-    dense_multiply(1, metric->whitener, metric->gram, 0, metric->half);
-    dense_multiply(1 / sigma, metric->half, turned(metric->whitener), 0, metric->factor);
     event_end(&event);
     return agree(metric->system.mesh->space.comm, dense_cholesky_shifted(metric->factor));
 }
 
 /* metric->predicted ← r + CJd. */
 static int predict(EitMetric *metric, const double *d) {
-    const Dense whitener = metric->whitener;
-    const Dense weights = dense_column(metric->weights, whitener.columns);
-    const Dense predicted = dense_column(metric->predicted, whitener.rows);
-    dense_multiply(1, metric->jacobian, dense_column(d, metric->jacobian.columns), 0, weights);
-    TRY(MPI_Allreduce(MPI_IN_PLACE, weights.values, (int)weights.rows, MPI_DOUBLE, MPI_SUM,
+    const Dense jacobian = metric->jacobian;
+    const Dense predicted = dense_column(metric->predicted, jacobian.rows);
+    dense_multiply(1, jacobian, dense_column(d, jacobian.columns), 0, predicted);
+    TRY(MPI_Allreduce(MPI_IN_PLACE, predicted.values, (int)predicted.rows, MPI_DOUBLE, MPI_SUM,
                       metric->system.mesh->space.comm));
-    dense_copy(dense_column(metric->residual, whitener.rows), predicted);
-    dense_multiply(1, whitener, weights, 1, predicted);
+    add_scaled(predicted.rows, 1, metric->residual, metric->predicted);
     return 0;
 }
 
 /* d −= BJᵀCᵀρ/σ, for the ρ that metric->predicted gives. */
 static int meet_data(EitMetric *metric, double *d) {
-    const Dense whitener = metric->whitener;
-    const Dense weights = dense_column(metric->weights, whitener.columns);
-    const Dense predicted = dense_column(metric->predicted, whitener.rows);
-    const int64_t nodes = metric->jacobian.columns;
+    const Dense jacobian = metric->jacobian;
+    const Dense predicted = dense_column(metric->predicted, jacobian.rows);
     double *work = metric->block.values;
     dense_solve(metric->factor, predicted);
-    dense_multiply(1, turned(whitener), predicted, 0, weights);
-    dense_multiply(1, turned(metric->jacobian), weights, 0, dense_column(work, nodes));
+    dense_multiply(1, turned(jacobian), predicted, 0, dense_column(work, jacobian.columns));
     TRY(mesh_system_precondition(&metric->system, 1, work, work));
-    add_scaled(nodes, -1 / metric->sigma, work, d);
+    add_scaled(jacobian.columns, -1 / metric->sigma, work, d);
     return 0;
 }
 

@@ -4,8 +4,8 @@
  *
  *     ½‖r + CJd‖² + (σ/2) ⟨d − e, B⁻¹(d − e)⟩ − σ⟨h, d⟩
  *
- * over d. J has few rows, so by Woodbury's identity that takes B twice, and two passes over J. Each
- * rank holds J at its own nodes. Every call is collective. */
+ * over d. CJ has few rows, so by Woodbury's identity that takes B twice, and two passes over CJ.
+ * Each rank holds CJ at its own nodes. Every call is collective. */
 #ifndef PDMCC_PROBLEMS_EIT_METRIC_H
 #define PDMCC_PROBLEMS_EIT_METRIC_H
 
@@ -17,13 +17,12 @@ typedef struct {
     MeshSystem system; /* A */
     NodeRows block;    /* some rows of J, or scratch */
     Dense whitener;    /* C; a view */
-    Dense jacobian;    /* pairs × owned nodes */
-    Dense gram, half;  /* JBJᵀ, and C times it */
+    Dense jacobian;    /* CJ at the owned nodes, with room for J */
+    Dense slice;       /* some columns of CJ */
     Dense factor;      /* of I + CJBJᵀCᵀ / σ */
     double sigma;
     double *residual;  /* r */
     double *predicted; /* r + CJd, after a step */
-    double *weights;
 } EitMetric;
 
 /* `metric` arrives zeroed. */
