@@ -142,6 +142,18 @@ def test_the_picture_is_the_linear_interpolant(pdmcc, device, tmp_path):
     assert np.allclose(np.load(tmp_path / "picture.npy"), expected, equal_nan=True)
 
 
+def test_a_small_patch_is_an_object_unless_it_touches_the_wall(pdmcc, device, tmp_path):
+    pdmcc("eit", "data.h5", *ON_MESH, 3, "--tol", 0, "--max-iter", 1, "--levels", 1, "-o", "out.h5")
+    with h5py.File(tmp_path / "out.h5", "r+") as result:
+        z = result["mesh/points"][:] @ [1, 1j]
+        radius = 0.11 * np.sqrt(6 / np.pi)  # the body's area is 6
+        inside, at_wall = abs(z - 1 - 1j) < radius, abs(z - 2) < np.sqrt(2) * radius
+        result["image"][:] = np.where(inside | at_wall, 0.01, 1)
+    pdmcc("export", "out.h5", "-o", "labels.npy", "--labels", "--size", 300)
+    rows, columns = np.nonzero(np.load(tmp_path / "labels.npy"))
+    assert len(rows) > 400 and np.hypot(rows - 150, columns - 100).max() < 20
+
+
 def test_matlab_layouts_hold_the_same_data(pdmcc, device, signals, tmp_path):
     values = signals[0] + noise(1)
     savemat(tmp_path / "kit4.mat",

@@ -12,10 +12,10 @@
 #include <string.h>
 
 static const double FAINTEST = 0.07; /* contrast that belongs to a patch */
-static const double SMALLEST = 0.09; /* radius of an object, over that of the body */
+/* The radius of an object, over that of the body. Errors at the electrodes leave spikes there. */
+static const double SMALLEST = 0.09, SMALLEST_AT_WALL = 0.13;
 /* The core is found after a blur of this share of the distance by which the patch shrinks. */
 static const double BLUR = 0.6;
-static const double NEARBY = 0.6; /* in radii of the object */
 
 typedef struct {
     double contrast[SEGMENT_PIXELS]; /* 0 outside the body, and once a patch has taken it */
@@ -34,16 +34,19 @@ static int neighbour(int pixel, int side) {
     return inside ? row * SEGMENT_SIZE + column : -1;
 }
 
+static bool is_on_wall(const double *conductivity, int pixel) {
+    for (int side = 0; side < 4; side++)
+        if (neighbour(pixel, side) < 0 || isnan(conductivity[neighbour(pixel, side)]))
+            return !isnan(conductivity[pixel]);
+    return false;
+}
+
 /* The median along the wall, which objects seldom touch. */
 static int find_background(const double *conductivity, double *wall, double *background) {
     int count = 0;
-    for (int pixel = 0; pixel < SEGMENT_PIXELS; pixel++) {
-        bool on_wall = false;
-        for (int side = 0; side < 4; side++)
-            on_wall |= neighbour(pixel, side) < 0 || isnan(conductivity[neighbour(pixel, side)]);
-        if (on_wall && !isnan(conductivity[pixel]))
+    for (int pixel = 0; pixel < SEGMENT_PIXELS; pixel++)
+        if (is_on_wall(conductivity, pixel))
             wall[count++] = conductivity[pixel];
-    }
     return median_magnitude(MPI_COMM_SELF, wall, count, background);
 }
 
@@ -90,8 +93,8 @@ static void rank_pixels(Picture *picture) {
     const double width = fmax(BLUR * (sqrt(picture->members / M_PI) - radius), 1);
     filter_rows(picture->strength, width, false, picture->work);
     filter_rows(picture->work, width, false, picture->strength);
-    filter_rows(picture->strength, NEARBY * radius, true, picture->work);
-    filter_rows(picture->work, NEARBY * radius, true, picture->peak);
+    filter_rows(picture->strength, radius, true, picture->work);
+    filter_rows(picture->work, radius, true, picture->peak);
     for (int k = 0; k < picture->members; k++)
         picture->strength[picture->member[k]] /= sqrt(picture->peak[picture->member[k]]);
 }
@@ -112,6 +115,14 @@ static void label_core(Picture *picture, int label, unsigned char *labels) {
             labels[picture->member[k]] = (unsigned char)label;
 }
 
+static bool is_object(const Picture *picture, const double *conductivity, double area) {
+    double smallest = SMALLEST;
+    for (int k = 0; k < picture->members; k++)
+        if (is_on_wall(conductivity, picture->member[k]))
+            smallest = SMALLEST_AT_WALL;
+    return picture->polarisation >= smallest * smallest * area;
+}
+
 static int segment_picture(const double *conductivity, Picture *picture, unsigned char *labels) {
     double background, area = 0;
     TRY(find_background(conductivity, picture->work, &background));
@@ -126,7 +137,7 @@ static int segment_picture(const double *conductivity, Picture *picture, unsigne
         if (!(fabs(contrast) > FAINTEST))
             continue;
         grow_patch(picture, pixel, copysign(1, contrast));
-        if (picture->polarisation >= SMALLEST * SMALLEST * area)
+        if (is_object(picture, conductivity, area))
             label_core(picture, contrast < 0 ? LABEL_RESISTIVE : LABEL_CONDUCTIVE, labels);
     }
     return 0;
