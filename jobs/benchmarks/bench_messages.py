@@ -124,8 +124,7 @@ class Case:
     sizes: tuple[Size, Size]
     large_name: str
     large: Size
-    pixel_seconds: float  # assumed, for an iteration at that size
-    is_checked: bool = False  # on more ranks, which takes as long as the rest
+    pixel_seconds: float  # of one core in an iteration, scaled from the timed benchmarks
 
 
 def squares(side: int) -> tuple[Size, Size]:
@@ -142,17 +141,17 @@ def rings(side: int, count: int) -> Size:
 
 
 CASES = [
-    Case("denoise 2D", "denoise", boxes, squares(256), "32768²", Size((32768,) * 2), 15e-9),
+    Case("denoise 2D", "denoise", boxes, squares(256), "32768²", Size((32768,) * 2), 18e-9),
     Case("denoise 3D", "denoise", boxes, (Size((48,) * 3), Size((64,) * 3)), "2048³",
-         Size((2048,) * 3), 25e-9, is_checked=True),
+         Size((2048,) * 3), 28e-9),
     Case("MRI, whole lines", "mri", slabs, squares(128), "16384²", Size((16384,) * 2), 30e-9),
     Case("MRI, any mask", "mri", transposed_slabs, squares(128), "16384²", Size((16384,) * 2),
          60e-9),
     Case("MRI, 3D radial", "mri", coil_groups, (radial(32, 4), radial(48, 8)), "256³ with 32 coils",
-         radial(256, 32), 1.2e-6, is_checked=True),
+         radial(256, 32), 2.9e-6),
     Case("PET 2D", "pet", parallel_beams, squares(128), "4096²", Size((4096,) * 2), 2e-6),
     Case("PET 3D", "pet", columns, (rings(48, 6), rings(64, 8)), "an mMR frame at span 11",
-         Size((127, 344, 344), sinogram=(837, 252, 344), steps=32), 1e-6),
+         Size((127, 344, 344), sinogram=(837, 252, 344), steps=32), 1.3e-6),
 ]
 
 
@@ -231,7 +230,7 @@ def fit_case(bench: Bench, case: Case) -> tuple[list[NDArray[Any]], list[float],
     """For messages and for bytes: non-negative coefficients with the least relative error, the
     largest such error, and the error in the run that was not fitted."""
     fitted = RUNS[:3] if bench.quick else RUNS
-    runs = fitted + [CHECK] * (case.is_checked and not bench.quick)
+    runs = fitted + [CHECK] * (not bench.quick)
     scaled: list[list[NDArray[Any]]] = [[], []]
     for ranks, which in runs:
         *counted, steps = count(bench, case, case.sizes[which], ranks)
@@ -260,7 +259,7 @@ def run(bench: Bench) -> None:
         fits, misfits, misses = fit_case(bench, case)
         fitted.append([case.name, *(f"{value:.2f}" for fit in fits for value in fit),
                        ", ".join(f"{100 * error:.0f} %" for error in misfits),
-                       ", ".join(f"{100 * error:+.0f} %" for error in misses) or "not run"])
+                       ", ".join(f"{100 * error:+.0f} %" for error in misses)])
         predicted.append([f"{case.name}, {case.large_name}", figure(1e9 * case.pixel_seconds),
                           *(predict(case, ranks, fits) for ranks in PREDICTED_RANKS)])
     bench.table("messages", ["Iteration", *"hgrtuwv", "Worst misfit: messages, bytes",
