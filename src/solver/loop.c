@@ -58,15 +58,17 @@ static int report(Solver *solver) {
 static int iterate_once(Solver *solver, double last) {
     Iterate *iterate = &solver->iterate;
     Corrector *corrector = &solver->corrector;
+    const StepPlan *step = &solver->plan.step;
     const double to_report = solver->stopping.next_report - (iterate->iterations + 1);
     const bool reports = to_report <= 0;
     const bool corrects = correction_is_due(corrector, iterate);
-    const bool is_plain = reports || fmod(to_report, solver->plan.step.plain_period) == 0;
+    const bool is_plain = reports || iterate->iterations < step->plain_steps ||
+                          (isfinite(to_report) && fmod(to_report, step->plain_period) == 0);
     /* A relaxed step may leave the constraints, and damps too little of what corrections excite. */
     const bool relaxes = !is_plain && !corrects && iterate->iterations + 1 < last &&
                          (solver->plan.relaxes_always || !is_correcting(corrector, iterate));
     solver->monitor.x_is_measured = false;
-    TRY(take_step(&solver->stepper, iterate, relaxes ? solver->plan.step.relaxation : 1));
+    TRY(take_step(&solver->stepper, iterate, relaxes ? step->relaxation : 1));
     if (reports)
         TRY(report(solver));
     if (!corrects || solver->monitor.stop != PDMCC_RUNNING)

@@ -15,6 +15,8 @@ static const double RELAXATION = 1.8;
 /* The cycle overshoots a few modes by a factor λ of about 1.2. A relaxed step multiplies these by
  * 1 − 1.8λ and a plain one by 1 − λ, so with one plain step in four they die out up to λ = 1.34. */
 static const double CYCLE_PLAIN_PERIOD = 4;
+/* Relaxation damps the oscillation of crowded samples more slowly. */
+static const double LAG_PLAIN_STEPS = 8;
 /* An exact step needs its σ early. */
 static const double EPOCH_GROWTH = 0.25, EXACT_EPOCH_GROWTH = 0.2;
 /* An iteration over subsets has a dozen steps or more. */
@@ -72,6 +74,7 @@ static void choose_metric(const PdmccSettings *settings, const Traits *traits, P
         return;
     }
     step->dualises = traits->has_operator && (splits || traits->lacks_lipschitz);
+    step->lags = step->dualises && traits->has_crowded_samples;
     if (step->dualises && traits->groups > 0)
         step->subsets = subsets_wanted(traits);
     if (is_free && traits->is_grid && (step->dualises || (cycle_pays && settings->sigma == 0)))
@@ -93,6 +96,7 @@ static void choose_steps(const PdmccSettings *settings, const Traits *traits,
         step->relaxation = 1;
     if (step->subsets > 0) /* their extrapolation takes its place */
         step->relaxation = 1;
+    step->plain_steps = traits->has_crowded_samples ? LAG_PLAIN_STEPS : 0;
     step->plain_period = step->metric == METRIC_MULTIGRID ? CYCLE_PLAIN_PERIOD : INFINITY;
     /* A forward step relaxed by ρ needs 1/τ − σ‖K‖² ≥ L / (2(2 − ρ)). */
     step->margin = is_forward && !traits->has_target ? fmax(1, 0.5 / (2 - step->relaxation)) : 1;

@@ -142,6 +142,7 @@ static Traits traits_of(const PdmccProblem *problem) {
                     .has_linearisation = term->linearisation != NULL,
                     .has_coarser = term->coarsen != NULL,
                     .lacks_lipschitz = term->lacks_lipschitz,
+                    .has_crowded_samples = term->has_crowded_samples,
                     .has_bound_field = term->op.bound != NULL,
                     .groups = term->op.groups,
                     .loss = term->loss.kind,

@@ -76,7 +76,8 @@ static int measure_terms(const Stepper *stepper, Iterate *iterate, Assessment *a
     const Sweep sweep = iterate_sweep(iterate);
     Optimality sums;
     if (!sums_give_value)
-        TRY(measure_data_term(stepper, iterate, &assessment->objective, &assessment->data_slack));
+        TRY(data_step_measure(&stepper->data, &stepper->plan, iterate, &assessment->objective,
+                              &assessment->data_slack));
     TRY(is_fused ? measure_sweep(iterate->space, &sweep, &sums) : measure_unfused(iterate, &sums));
     if (sums_give_value)
         assessment->objective =
@@ -103,7 +104,7 @@ int assess(const Stopping *stopping, const Stepper *stepper, Iterate *iterate, c
                                 : ALIGNMENT * fmax(stopping->distance, assessment->moved);
     assessment->residual_gap = assessment->residual * distance;
     const double gap = assessment->variation_slack + assessment->residual_gap +
-                       lag_share(&stepper->lag, assessment) * assessment->data_slack;
+                       lag_share(&stepper->data.lag, assessment) * assessment->data_slack;
     /* An optimum of zero has no relative error, so the start's objective gives a floor. */
     const double scale = fmax(fabs(assessment->objective) + stopping->unseen_objective,
                               1e-10 * fabs(stopping->start_objective));

@@ -15,6 +15,7 @@ typedef struct {
     bool bounded, has_prox, knows_lipschitz;
     /* These follow the members of DataTerm. */
     bool has_target, has_operator, has_exact_step, has_linearisation, has_coarser, lacks_lipschitz;
+    bool has_crowded_samples;
     bool has_bound_field; /* the bound on A*A differs from node to node */
     int groups;           /* from which the operator can form subsets, or 0 */
     PdmccLoss loss;

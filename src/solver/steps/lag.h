@@ -8,17 +8,10 @@
 
 #include "solver/steps/dual.h"
 
-/* Relaxation damps the oscillation of such samples more slowly, so the first steps have none. */
-enum { LAG_PLAIN_STEPS = 8 };
-
 typedef struct {
     double lag_objective, lag_slack; /* when the epoch began; 0 in the first */
     double lag_share;                /* the last epoch's result of lag_share */
 } Lag;
-
-static inline bool has_lag(const Iterate *iterate) {
-    return iterate->problem.structure != NULL && iterate->problem.structure->has_crowded_samples;
-}
 
 void lag_list(Lag *lag, Inventory *inventory);
 /* These two are collective, and set γ. */

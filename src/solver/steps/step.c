@@ -19,12 +19,7 @@ void stepper_list(Stepper *stepper, const Traits *traits, Iterate *iterate, Inve
     LIST_SCALAR(inventory, iterate, tau);
     LIST_SCALAR(inventory, iterate, sigma);
     LIST_SCALAR(inventory, iterate, lipschitz);
-    if (plan->subsets > 0)
-        subsets_list(&stepper->subsets, iterate, inventory);
-    else if (plan->dualises)
-        dual_list(&stepper->dual, traits, iterate, inventory);
-    if (plan->dualises && has_lag(iterate))
-        lag_list(&stepper->lag, inventory);
+    data_step_list(&stepper->data, plan, traits, iterate, inventory);
     if (plan->metric == METRIC_MULTIGRID)
         multigrid_list(&stepper->multigrid, plan, traits, inventory);
 }
@@ -52,18 +47,6 @@ static int fit_metric(Stepper *stepper, Iterate *iterate) {
     return 0;
 }
 
-int measure_data_term(const Stepper *stepper, Iterate *iterate, double *value, double *slack) {
-    const PdmccProblem *problem = &iterate->problem;
-    if (stepper->plan.subsets > 0)
-        return subsets_measure(&stepper->subsets, iterate, value, slack);
-    if (stepper->plan.dualises)
-        return dual_measure(&stepper->dual, iterate, value, slack);
-    *slack = 0;
-    iterate->gradient_is_current = true;
-    count_work(iterate, 0, 1);
-    return problem->smooth(problem->context, iterate->x, value, iterate->gradient);
-}
-
 static int begin_metric(Stepper *stepper, Iterate *iterate) {
     const StepPlan *plan = &stepper->plan;
     Variation variation;
@@ -81,20 +64,9 @@ static double known_lipschitz(const Stepper *stepper, const Iterate *iterate) {
     return stepper->plan.lipschitz > 0 ? stepper->plan.lipschitz : iterate->problem.lipschitz;
 }
 
-static int begin_data_term(Stepper *stepper, Iterate *iterate, double reach, double *value) {
-    double slack;
-    if (stepper->plan.subsets > 0)
-        return subsets_begin(&stepper->subsets, stepper->plan.subsets, iterate, value);
-    if (stepper->plan.dualises)
-        TRY(dual_begin(&stepper->dual, iterate, reach));
-    if (stepper->plan.dualises && has_lag(iterate))
-        TRY(lag_begin(&stepper->dual, iterate, reach));
-    return measure_data_term(stepper, iterate, value, &slack);
-}
-
 int stepper_begin(Stepper *stepper, Iterate *iterate, double reach, double *value) {
     iterate->lipschitz = known_lipschitz(stepper, iterate);
-    TRY(begin_data_term(stepper, iterate, reach, value));
+    TRY(data_step_begin(&stepper->data, &stepper->plan, iterate, reach, value));
     if (!isfinite(*value))
         return FAILURE("the objective is not finite at the first image");
     if (stepper->plan.estimates_lipschitz)
@@ -116,11 +88,8 @@ int stepper_resume(Stepper *stepper, Iterate *iterate, double reach) {
     iterate->gradient_is_current = false;
     if (has_steps)
         TRY(metric_copy_steps(&stepper->multigrid.metric, iterate->scratch, false));
-    if (plan->subsets > 0)
-        TRY(subsets_resume(&stepper->subsets, iterate));
-    else if (plan->dualises)
-        TRY(dual_resume(&stepper->dual, iterate, reach));
-    else if (!plan->estimates_lipschitz)
+    TRY(data_step_resume(&stepper->data, plan, iterate, reach));
+    if (!plan->dualises && !plan->estimates_lipschitz)
         iterate->lipschitz = known_lipschitz(stepper, iterate);
     return is_multigrid && !has_steps ? begin_metric(stepper, iterate)
                                       : fit_metric(stepper, iterate);
@@ -139,17 +108,12 @@ int balance_steps(Stepper *stepper, Iterate *iterate, const Epoch *epoch,
     const bool is_multigrid = plan->metric == METRIC_MULTIGRID;
     if (is_multigrid)
         multigrid_safeguard(&stepper->multigrid, iterate, assessment->error);
-    if (plan->subsets > 0)
-        TRY(subsets_balance(&stepper->subsets, iterate, epoch, assessment));
+    TRY(data_step_balance(&stepper->data, plan, iterate, epoch, assessment));
     if (iterate->iterations > SETTLED)
         return is_multigrid || plan->subsets > 0 ? fit_metric(stepper, iterate) : 0;
     if (plan->estimates_lipschitz && plan->tau_factor == 0 &&
         (!is_multigrid || epoch_length(epoch, iterate) >= SHORTEST_ESTIMATED_EPOCH))
         TRY(estimate_lipschitz(&stepper->secant, iterate, assessment->objective));
-    if (plan->dualises && has_lag(iterate))
-        TRY(lag_balance(&stepper->lag, &stepper->dual, iterate, epoch, assessment));
-    else if (plan->dualises && plan->subsets == 0)
-        TRY(dual_balance(&stepper->dual, iterate, epoch, assessment->data_slack));
     if (plan->metric == METRIC_DIAGONAL)
         TRY(diagonal_balance(plan, iterate, epoch, assessment, is_corrected));
     if (plan->metric == METRIC_EXACT)
@@ -166,12 +130,13 @@ static int sweep_in_metric(Stepper *stepper, Iterate *iterate, Sweep sweep) {
 }
 
 static int step_through_subsets(Stepper *stepper, Iterate *iterate) {
-    for (int turn = 0; turn < stepper->subsets.subsets; turn++) {
+    Subsets *subsets = &stepper->data.subsets;
+    for (int turn = 0; turn < subsets->subsets; turn++) {
         bool has_new_curvature;
         Sweep sweep = iterate_sweep(iterate);
-        TRY(subsets_before_step(&stepper->subsets, turn, iterate, &sweep));
+        TRY(subsets_before_step(subsets, turn, iterate, &sweep));
         TRY(sweep_in_metric(stepper, iterate, sweep));
-        TRY(subsets_after_step(&stepper->subsets, turn, iterate, &has_new_curvature));
+        TRY(subsets_after_step(subsets, turn, iterate, &has_new_curvature));
         if (has_new_curvature)
             TRY(fit_metric(stepper, iterate));
     }
@@ -193,14 +158,11 @@ int take_step(Stepper *stepper, Iterate *iterate, double relaxation) {
     if (iterate->iterations < plan->ramp_steps)
         TRY(diagonal_ramp(plan, iterate));
 
-    if (has_lag(iterate) && iterate->iterations < LAG_PLAIN_STEPS)
-        relaxation = 1;
-
     Sweep sweep = iterate_sweep(iterate);
     sweep.relaxation = relaxation;
     sweep.x_next = plan->dualises ? iterate->scratch : NULL;
     TRY(sweep_in_metric(stepper, iterate, sweep));
     iterate->gradient_is_current = false;
     iterate->iterations++;
-    return plan->dualises ? dual_advance(&stepper->dual, iterate, relaxation) : 0;
+    return plan->dualises ? dual_advance(&stepper->data.dual, iterate, relaxation) : 0;
 }

@@ -3,16 +3,13 @@
 #ifndef PDMCC_SOLVER_STEPS_STEP_H
 #define PDMCC_SOLVER_STEPS_STEP_H
 
-#include "solver/steps/lag.h"
+#include "solver/steps/data_step.h"
 #include "solver/steps/lipschitz.h"
 #include "solver/steps/multigrid.h"
-#include "solver/steps/subsets.h"
 
 typedef struct {
     StepPlan plan;
-    Dual dual;
-    Lag lag;
-    Subsets subsets;
+    DataStep data;
     Secant secant;
     Multigrid multigrid;
     Vec bound_dual;
@@ -31,8 +28,6 @@ int stepper_save(Stepper *stepper, Iterate *iterate);
 int stepper_resume(Stepper *stepper, Iterate *iterate, double reach);
 
 int take_step(Stepper *stepper, Iterate *iterate, double relaxation);
-/* After a step that was not relaxed: E(x), the slack of its dual variable, and the gradient. */
-int measure_data_term(const Stepper *stepper, Iterate *iterate, double *value, double *slack);
 /* After each report. If it is true, the error has grown so far that the epoch must end at once. */
 bool review_step(Stepper *stepper, const Iterate *iterate, const Assessment *assessment);
 /* After each epoch. */

@@ -19,7 +19,9 @@ typedef struct {
     Metric metric;
     bool dualises;
     int subsets; /* if not 0, the dual variable is stepped in so many subsets */
+    bool lags;   /* it is balanced by the rule of lag.h */
     double relaxation;
+    double plain_steps;  /* so many first steps are not relaxed */
     double plain_period; /* one of so many steps is not relaxed */
     double margin;       /* T is this many times E's curvature */
     double ramp_steps;   /* so many first steps have a σ that rises steadily, and no epochs */
