@@ -116,11 +116,7 @@ void fft_destroy(Fft *fft) {
     for (int axis = 0; axis < AXES; axis++)
         dft_destroy(fft->dft[axis]);
     transpose_destroy(fft->transpose);
-    free(fft->rows);
-    free(fft->spectra);
-    free(fft->tile);
-    free(fft->layers);
-    free(fft);
+    FREE_ALL(fft->rows, fft->spectra, fft->tile, fft->layers, fft);
 }
 
 double fft_points(const Fft *fft) {

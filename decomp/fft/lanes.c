@@ -93,10 +93,7 @@ void lane_dft_destroy(LaneDft *dft) {
         return;
     for (int s = 0; s < dft->stages; s++)
         free(dft->stage[s].turns);
-    free(dft->source);
-    free(dft->roots);
-    free(dft->points);
-    free(dft);
+    FREE_ALL(dft->source, dft->roots, dft->points, dft);
 }
 
 /* One small transform, of the places first + a · span. It reads `in` and writes `out` where those

@@ -63,13 +63,8 @@ int tridiagonal_create(const Grid *grid, Tridiagonal **created) {
 void tridiagonal_destroy(Tridiagonal *system) {
     if (system == NULL)
         return;
-    free(system->ratio);
-    free(system->gain);
-    free(system->green);
-    free(system->decay);
-    free(system->mine);
-    free(system->shared);
-    free(system);
+    FREE_ALL(system->ratio, system->gain, system->green, system->decay, system->mine,
+             system->shared, system);
 }
 
 /* Zero long before it underflows, which is slow. */

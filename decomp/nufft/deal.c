@@ -120,11 +120,7 @@ int deal_create(MPI_Comm comm, double plane_cost, const Frequency *given, int64_
 }
 
 void deal_release(Deal *deal) {
-    free(deal->counts);
-    free(deal->sending);
-    free(deal->holding);
-    free(deal->buffers[0]);
-    free(deal->buffers[1]);
+    FREE_ALL(deal->counts, deal->sending, deal->holding, deal->buffers[0], deal->buffers[1]);
     *deal = (Deal){0};
 }
 

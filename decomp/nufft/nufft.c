@@ -126,11 +126,9 @@ void nufft_destroy(Nufft *nufft) {
     }
     if (nufft->cell != MPI_DATATYPE_NULL)
         (void)MPI_Type_free(&nufft->cell);
-    void *const arrays[] = {nufft->peers,    nufft->sent,     nufft->received,   nufft->counts,
-                            nufft->row,      nufft->values,   nufft->block,      nufft->middle,
-                            nufft->rings[0], nufft->rings[1], nufft->pending[0], nufft->pending[1]};
-    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
-        free(arrays[i]);
+    FREE_ALL(nufft->peers, nufft->sent, nufft->received, nufft->counts, nufft->row, nufft->values,
+             nufft->block, nufft->middle, nufft->rings[0], nufft->rings[1], nufft->pending[0],
+             nufft->pending[1]);
     free(nufft);
 }
 

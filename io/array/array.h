@@ -44,6 +44,9 @@ int array_open_companion(const Array *array, const char *role, Array **companion
 void array_close(Array *array);
 
 const ArrayInfo *array_info(const Array *array);
+/* Under these keys a file states the size of the image that its samples are meant for. */
+static const char *const IMAGE_SIZE_KEYS[PLACEMENT_AXES] = {"image-depth", "image-height",
+                                                            "image-width"};
 /* A number that the file states: a root attribute of an HDF5 file, or a header's geometry under
  * the name of its option ("alpha", "bin-size", "arc", ...). False if there is none. */
 bool array_number(const Array *array, const char *key, double *value);

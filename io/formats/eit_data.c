@@ -326,11 +326,7 @@ int eit_data_write(Store *store, const EitData *data) {
 void eit_data_clear(EitData *data) {
     array_close(data->file);
     array_close(data->source.array);
-    free(data->source.place);
-    free(data->pattern);
-    free(data->channel);
-    free(data->value);
-    free(data->noise);
-    free(data->contact);
+    FREE_ALL(data->source.place, data->pattern, data->channel, data->value, data->noise,
+             data->contact);
     *data = (EitData){0};
 }

@@ -126,11 +126,7 @@ int mesh_raster_open(Store *store, const char *name, int64_t size, bool labels,
 void mesh_raster_close(MeshRaster *raster) {
     if (raster == NULL)
         return;
-    free(raster->labels);
-    free(raster->point);
-    free(raster->cell);
-    free(raster->value);
-    free(raster);
+    FREE_ALL(raster->labels, raster->point, raster->cell, raster->value, raster);
 }
 
 /* The mesh's x and y run to the right and to the front, so NIfTI's coordinates are its own. */

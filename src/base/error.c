@@ -79,6 +79,11 @@ void *allocate(size_t count, size_t size) {
     return memset(memory, 0, count * size);
 }
 
+void free_arrays(void *const *arrays, size_t count) {
+    for (size_t k = 0; k < count; k++)
+        free(arrays[k]);
+}
+
 void return_freed_memory(void) {
 #ifdef __GLIBC__
     (void)malloc_trim(0);

@@ -41,6 +41,9 @@ int error_release_petsc(int status);
 
 /* Zeroed and aligned for vector loads, or NULL with a message; release with free(). */
 void *allocate(size_t count, size_t size);
+void free_arrays(void *const *arrays, size_t count);
+#define FREE_ALL(...)                                                                              \
+    free_arrays((void *[]){__VA_ARGS__}, sizeof(void *[]){__VA_ARGS__} / sizeof(void *))
 /* The C library keeps freed blocks, which then count towards a job's limit. */
 void return_freed_memory(void);
 

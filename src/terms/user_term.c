@@ -266,8 +266,5 @@ void pdmcc_term_destroy(PdmccTerm *term) {
     if (term == NULL)
         return;
     (void)VecDestroy(&term->samples);
-    free(term->values);
-    free(term->second);
-    free(term->row_sums);
-    free(term);
+    FREE_ALL(term->values, term->second, term->row_sums, term);
 }

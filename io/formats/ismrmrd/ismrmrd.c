@@ -88,12 +88,11 @@ static Placement place_image(const RawData *raw, const int64_t shape[PLACEMENT_A
 
 /* The placement of such k-space is that of the image which the header asks for. */
 static int describe_shots(Array *array, RawData *raw) {
-    static const char *const keys[] = {"image-depth", "image-height", "image-width"};
     if (raw->selection.content == CONTENT_MASK)
         return BAD_INPUT("%s: is a non-Cartesian scan, which has no mask", array->name);
     TRY(shots_describe(array, raw));
     for (int a = 0; a < PLACEMENT_AXES; a++)
-        array_state_number(array, keys[a], (double)raw->header.recon.size[a]);
+        array_state_number(array, IMAGE_SIZE_KEYS[a], (double)raw->header.recon.size[a]);
     array_state_number(array, "non-cartesian", 1);
     if (raw->selection.content != CONTENT_TRAJECTORY)
         array->stored.placement = place_image(raw, raw->header.recon.size);
@@ -315,12 +314,7 @@ static void close_ismrmrd(Array *array) {
     }
     table_close(&scan->raw.table);
     hdf5_release(scan->file);
-    free(scan->raw.index.readouts);
-    free(scan->counts);
-    free(scan->sums);
-    free(scan->wide);
-    free(scan->narrow);
-    free(scan);
+    FREE_ALL(scan->raw.index.readouts, scan->counts, scan->sums, scan->wide, scan->narrow, scan);
 }
 
 const ArrayFormat ismrmrd_format = {.name = "ISMRMRD",

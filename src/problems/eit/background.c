@@ -185,10 +185,7 @@ int eit_fit_background(Term *term, int64_t measurements, const double *known, bo
     int status = agree(fit.comm, allocate_matrices(&fit));
     if (status == 0)
         status = descend(&fit, measurements);
-    free(fit.slopes.values);
-    free(fit.jacobian.values);
-    free(fit.normal.values);
-    free(fit.residual);
+    FREE_ALL(fit.slopes.values, fit.jacobian.values, fit.normal.values, fit.residual);
     return status;
 }
 

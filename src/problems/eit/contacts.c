@@ -118,9 +118,7 @@ int eit_overlook_contacts(Term *term, const EitData *data, bool has_reference, M
         agree(mesh->space.comm, allocate_matrices(misfit->whitener, mesh->electrodes, &contacts));
     if (status == 0)
         status = overlook(term, data, has_reference, &contacts, misfit);
-    free(contacts.slopes.values);
-    free(contacts.effects.values);
-    free(contacts.normal.values);
-    free(contacts.covariance.values);
+    FREE_ALL(contacts.slopes.values, contacts.effects.values, contacts.normal.values,
+             contacts.covariance.values);
     return status;
 }

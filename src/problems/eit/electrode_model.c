@@ -35,11 +35,8 @@ void electrode_model_destroy(ElectrodeModel *model) {
     mesh_system_destroy(&model->system);
     node_rows_destroy(&model->fields);
     node_rows_destroy(&model->mixed);
-    free(model->currents.values);
-    free(model->mixing.values);
-    free(model->work[0].values);
-    free(model->work[1].values);
-    free(model->response);
+    FREE_ALL(model->currents.values, model->mixing.values, model->work[0].values,
+             model->work[1].values, model->response);
 }
 
 /* ∫φ / z over a facet, for each of its corners. */

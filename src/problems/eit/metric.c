@@ -30,11 +30,8 @@ int eit_metric_create(const Term *term, EitMetric *metric) {
 void eit_metric_destroy(EitMetric *metric) {
     mesh_system_destroy(&metric->system);
     node_rows_destroy(&metric->block);
-    free(metric->jacobian.values);
-    free(metric->slice.values);
-    free(metric->factor.values);
-    free(metric->residual);
-    free(metric->predicted);
+    FREE_ALL(metric->jacobian.values, metric->slice.values, metric->factor.values, metric->residual,
+             metric->predicted);
 }
 
 static int factor_sparse(EitMetric *metric, Vec diagonal) {

@@ -102,11 +102,8 @@ int protocol_create(const EitData *data, Protocol *protocol) {
 }
 
 void protocol_destroy(Protocol *protocol) {
-    free(protocol->basis.values);
-    free(protocol->patterns.values);
-    free(protocol->channels.values);
-    free(protocol->pair);
-    free(protocol->common);
+    FREE_ALL(protocol->basis.values, protocol->patterns.values, protocol->channels.values,
+             protocol->pair, protocol->common);
 }
 
 static double coefficient(const Protocol *protocol, int pattern, int channel, int pair) {

@@ -204,10 +204,8 @@ static int find_coupling(const Scan *scan, Scratch *scratch, Calibration *calibr
 }
 
 static int release_scratch(Scratch *scratch, int status) {
-    void *const arrays[] = {scratch->weights, scratch->values, scratch->gram, scratch->vectors,
-                            scratch->eigenvalues};
-    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
-        free(arrays[i]);
+    FREE_ALL(scratch->weights, scratch->values, scratch->gram, scratch->vectors,
+             scratch->eigenvalues);
     return status;
 }
 

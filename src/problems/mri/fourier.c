@@ -185,10 +185,7 @@ int fourier_create(Fourier *fourier, int axes, const double *weights) {
 
 void fourier_release(Fourier *fourier) {
     fft_destroy(fourier->fft);
-    free(fourier->maps);
-    free(fourier->line_start);
-    free(fourier->frequency);
-    free(fourier->gathered);
+    FREE_ALL(fourier->maps, fourier->line_start, fourier->frequency, fourier->gathered);
     *fourier = (Fourier){0};
 }
 

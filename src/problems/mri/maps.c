@@ -261,10 +261,7 @@ int estimate_maps(const Scan *scan, const GridSpec *grid, const Box *box, Calibr
         status = MPI_Bcast(lattice.principal, scan->coils, MPI_C_DOUBLE_COMPLEX, 0, scan->comm);
     if (status == 0)
         status = agree(scan->comm, fill_maps(&lattice, &line, take, context));
-    Complex *const arrays[] = {
-        lattice.vectors, lattice.principal, lattice.waves[0], lattice.waves[1],
-        lattice.terms,   lattice.matrices,  lattice.spare,    line};
-    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
-        free(arrays[i]);
+    FREE_ALL(lattice.vectors, lattice.principal, lattice.waves[0], lattice.waves[1], lattice.terms,
+             lattice.matrices, lattice.spare, line);
     return status;
 }

@@ -88,3 +88,11 @@ Complex phantom_coil(int coil, int coils, const double position[AXES]) {
     return complex_scaled((1 + nearness) / sqrt(coils * (1 + mean_square)),
                           complex_turn((double)coil / coils - 0.25 * nearness + lift));
 }
+
+void phantom_position(const int64_t size[AXES], const Box *box, int64_t number,
+                      double position[AXES]) {
+    for (int axis = AXES - 1; axis >= 0; number /= box->count[axis--])
+        position[axis] =
+            (double)(2 * (box->start[axis] + number % box->count[axis]) + 1) / (double)size[axis] -
+            1;
+}

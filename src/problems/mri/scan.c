@@ -237,10 +237,7 @@ int scan_open(MPI_Comm comm, const Options *options, Scan **opened) {
 void scan_close(Scan *scan) {
     if (scan == NULL)
         return;
-    free(scan->is_sampled);
-    free(scan->colouring);
-    free(scan->compression);
-    free(scan->shots);
+    FREE_ALL(scan->is_sampled, scan->colouring, scan->compression, scan->shots);
     array_close(scan->trajectory);
     array_close(scan->noise_scan);
     array_close(scan->calibration);

@@ -204,11 +204,7 @@ static int draw_map(Simulation *simulation, Store *store) {
         simulation->map[node] = phantom_coil(simulation->coil, simulation->coils, position);
     }
     for (int64_t i = 0; i < box_volume(box); i++) {
-        int64_t rest = i;
-        for (int axis = AXES - 1; axis >= 0; rest /= box->count[axis--])
-            position[axis] = (double)(2 * (box->start[axis] + rest % box->count[axis]) + 1) /
-                                 (double)simulation->size[axis] -
-                             1;
+        phantom_position(simulation->size, box, i, position);
         simulation->kspace[i] = phantom_coil(simulation->coil, simulation->coils, position);
     }
     return write_box(simulation, store, "/maps", STORE_COMPLEX, box, simulation->kspace);

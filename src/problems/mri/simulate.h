@@ -25,7 +25,11 @@ static inline int simulated_size(const Options *options, int64_t size[AXES]) {
 /* trajectory/simulate.c. */
 int simulate_trajectory(MPI_Comm comm, const Options *options, Store *store);
 
-/* phantom.c: a head, with values in [0, 1], and the smooth phase that it has in a scanner. */
+/* phantom.c. The centre of pixel `number` of a box, in an image of that size which spans −1 to 1.
+ */
+void phantom_position(const int64_t size[AXES], const Box *box, int64_t number,
+                      double position[AXES]);
+/* A head, with values in [0, 1], and the smooth phase that it has in a scanner. */
 double phantom_magnitude(const double position[AXES]);
 Complex phantom_phase(const double position[AXES]);
 /* One of a ring of coils around the head, whose squared magnitudes add up to 1. */

@@ -49,14 +49,21 @@ static void close_slab(Slab *slab) {
     free(slab->spare);
 }
 
+int check_weight(const Scan *scan, Complex weight) {
+    if (weight.re < 0 || weight.im != 0)
+        return BAD_INPUT("%s: a mask's values must be real and not negative",
+                         array_info(scan->mask)->name);
+    return 0;
+}
+
 static int check_mask(const Scan *scan, const Slab *slab) {
     const ArrayInfo *info = array_info(scan->mask);
     TRY(band_read(scan, scan->mask, &slab->band, slab->values));
     int status = 0;
     for (int64_t i = 0; i < info->shape[0] * slab->count && status == 0; i++) {
-        if (slab->values[i].re < 0 || slab->values[i].im != 0)
-            status = BAD_INPUT("%s: a mask's values must be real and not negative", info->name);
-        else if (i >= slab->count && slab->values[i].re != slab->values[i - slab->count].re)
+        status = check_weight(scan, slab->values[i]);
+        if (status == 0 && i >= slab->count &&
+            slab->values[i].re != slab->values[i - slab->count].re)
             status = BAD_INPUT("%s: the mask must be the same for every coil", info->name);
     }
     return agree(scan->comm, status);

@@ -31,6 +31,9 @@ static inline double tapered_wave(const Scan *scan, int64_t index, bool at_borde
     return alternates && frequency % 2 != 0 ? -root * root : root * root;
 }
 
+/* survey.c. Not collective. */
+int check_weight(const Scan *scan, Complex weight);
+
 /* plausibility.c. Warns if the values do not look like centred Cartesian k-space. */
 int check_plausibility(const Scan *scan, Slab *slab);
 

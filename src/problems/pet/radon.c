@@ -156,11 +156,7 @@ void radon_destroy(Radon *radon) {
         free(radon->families[f].bands);
         free(radon->families[f].sources);
     }
-    free(radon->binning.work);
-    free(radon->inverse_widths);
-    free(radon->lines);
-    free(radon->profiles);
-    free(radon);
+    FREE_ALL(radon->binning.work, radon->inverse_widths, radon->lines, radon->profiles, radon);
 }
 
 double radon_bytes(const Scanner *scanner, const Box *box) {

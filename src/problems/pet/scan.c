@@ -39,11 +39,7 @@ int pet_scan_create(const Grid *grid, const Scanner *scanner, const Slice *slice
 void pet_scan_release(Scan *scan) {
     pet_projector_destroy(scan->projector);
     spread_destroy(scan->spread);
-    free(scan->counts);
-    free(scan->factors);
-    free(scan->background);
-    free(scan->chords);
-    free(scan->work);
+    FREE_ALL(scan->counts, scan->factors, scan->background, scan->chords, scan->work);
     *scan = (Scan){0};
 }
 

@@ -66,10 +66,7 @@ void wavefront_destroy(Wavefront *front) {
     if (front == NULL)
         return;
     window_destroy(&front->window);
-    free(front->remote);
-    free(front->ring);
-    free(front->along);
-    free(front);
+    FREE_ALL(front->remote, front->ring, front->along, front);
 }
 
 static double *field_at(const Wavefront *front, int64_t row, int field) {

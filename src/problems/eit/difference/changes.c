@@ -131,9 +131,6 @@ int changes_create(MPI_Comm comm, const Options *options, EitData *data, EitData
 }
 
 void changes_destroy(Changes *changes) {
-    free(changes->reading);
-    free(changes->reference);
-    free(changes->sample.values);
-    free(changes->frame);
-    free(changes->neighbour);
+    FREE_ALL(changes->reading, changes->reference, changes->sample.values, changes->frame,
+             changes->neighbour);
 }

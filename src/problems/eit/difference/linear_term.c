@@ -139,12 +139,8 @@ int linear_term_create(Mesh *mesh, LinearSolver kind, Weighting *weighting, doub
 void linear_term_destroy(LinearTerm *term) {
     mesh_system_destroy(&term->metric);
     destroy_fields((Vec *[]){&term->fading, &term->pull, NULL});
-    free(term->rotation.values);
-    free(term->matrix.values);
-    free(term->smoothed.values);
-    free(term->eigenvalues);
-    free(term->target);
-    free(term->residual);
+    FREE_ALL(term->rotation.values, term->matrix.values, term->smoothed.values, term->eigenvalues,
+             term->target, term->residual);
 }
 
 void linear_term_set_target(LinearTerm *term, const double *target, double floor) {

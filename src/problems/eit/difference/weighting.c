@@ -70,21 +70,10 @@ static int work_create(Work *work, const Changes *changes, Weighting *weighting)
 }
 
 static void work_destroy(Work *work) {
-    double *arrays[] = {work->sample.values,
-                        work->trust,
-                        work->left,
-                        work->density,
-                        work->variance,
-                        work->eigenvalues,
-                        work->square[0].values,
-                        work->square[1].values,
-                        work->block.values,
-                        work->features.values,
-                        work->trusted.values,
-                        work->residuals.values,
-                        work->solution.values};
-    for (size_t k = 0; k < sizeof arrays / sizeof *arrays; k++)
-        free(arrays[k]);
+    FREE_ALL(work->sample.values, work->trust, work->left, work->density, work->variance,
+             work->eigenvalues, work->square[0].values, work->square[1].values, work->block.values,
+             work->features.values, work->trusted.values, work->residuals.values,
+             work->solution.values);
 }
 
 /* Multiplies the deviation of reading k. */
@@ -355,10 +344,8 @@ int weighting_create(Jacobian *jacobian, const Changes *changes, Weighting *weig
 }
 
 void weighting_destroy(Weighting *weighting) {
-    free(weighting->matrix.values);
-    free(weighting->deviation);
-    free(weighting->compression.values);
-    free(weighting->skin.values);
+    FREE_ALL(weighting->matrix.values, weighting->deviation, weighting->compression.values,
+             weighting->skin.values);
 }
 
 double weighting_apply(const Weighting *weighting, double *change, double *target) {

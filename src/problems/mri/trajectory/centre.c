@@ -245,8 +245,6 @@ int grid_centre(const TrajectoryTerm *term, Series *centre, double *noise) {
     Fitting fitting = {.term = term};
     const int status = find_centre(&fitting, centre, noise);
     nufft_destroy(fitting.nufft);
-    void *const arrays[] = {fitting.frequencies, fitting.chosen, fitting.image, fitting.spectra};
-    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
-        free(arrays[i]);
+    FREE_ALL(fitting.frequencies, fitting.chosen, fitting.image, fitting.spectra);
     return status;
 }

@@ -14,7 +14,7 @@ typedef struct {
     int64_t kept;
     Complex *covariance; /* of the coils, for their compression */
     int64_t beyond;
-    bool has_bad_weight;
+    int mask_status;
     Deal deal;
     Complex *dealt_weights;
 } Reading;
@@ -38,8 +38,8 @@ static void take_frequencies(void *context, Chunk chunk) {
 
 static void take_weights(void *context, Chunk chunk) {
     Reading *reading = context;
-    for (int64_t i = 0; i < chunk.count; i++) {
-        reading->has_bad_weight |= chunk.values[i].re < 0 || chunk.values[i].im != 0;
+    for (int64_t i = 0; i < chunk.count && reading->mask_status == 0; i++) {
+        reading->mask_status = check_weight(reading->term->scan, chunk.values[i]);
         reading->given.weights[chunk.first + i].re *= chunk.values[i].re;
     }
 }
@@ -88,10 +88,7 @@ static int read_files(Reading *reading) {
     TRY(shots_read(scan, &shots->trajectory, member, take_frequencies, reading));
     if (scan->mask != NULL)
         TRY(shots_read(scan, &shots->mask, member, take_weights, reading));
-    TRY(agree(scan->comm, reading->has_bad_weight
-                              ? BAD_INPUT("%s: a mask's values must be real and not negative",
-                                          array_info(scan->mask)->name)
-                              : 0));
+    TRY(agree(scan->comm, reading->mask_status));
     if (scan->kept_coils < scan->coils) {
         Portion all;
         TRY(MPI_Comm_rank(scan->comm, &all.part));
@@ -187,10 +184,8 @@ static int read_once(TrajectoryTerm *term, double *quietest) {
     if (status == 0)
         status = summarise(term);
     deal_release(&reading.deal);
-    void *const arrays[] = {reading.given.frequencies, reading.given.weights, reading.given.values,
-                            reading.covariance, reading.dealt_weights};
-    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
-        free(arrays[i]);
+    FREE_ALL(reading.given.frequencies, reading.given.weights, reading.given.values,
+             reading.covariance, reading.dealt_weights);
     return status;
 }
 
@@ -205,9 +200,7 @@ int read_trajectory_samples(TrajectoryTerm *term) {
     if (scan->whitens) {
         scan->whitens = false;
         scan->coils = scan->recorded_coils;
-        void *const arrays[] = {term->frequencies, term->samples, term->scales, scan->compression};
-        for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
-            free(arrays[i]);
+        FREE_ALL(term->frequencies, term->samples, term->scales, scan->compression);
         term->frequencies = NULL;
         term->samples = scan->compression = NULL;
         term->scales = NULL;

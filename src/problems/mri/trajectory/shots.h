@@ -6,9 +6,6 @@
 
 #include "problems/mri/scan.h"
 
-/* What a header or a problem file calls the size of the image. */
-static const char *const IMAGE_SIZE_KEYS[AXES] = {"image-depth", "image-height", "image-width"};
-
 typedef struct {
     Array *array;
     int extra_axis; /* or −1 */

@@ -98,16 +98,6 @@ static int lay_out_samples(const Options *options, Simulation *simulation) {
     return 0;
 }
 
-static void position_of(const Simulation *simulation, int64_t node, double position[AXES]) {
-    const Box *slab = &simulation->share.slab;
-    int64_t point[AXES];
-    point_in(slab->count, node, point);
-    for (int axis = 0; axis < AXES; axis++)
-        position[axis] = (double)(2 * (slab->start[axis] + point[axis]) + 1) /
-                             (double)simulation->scan.size[axis] -
-                         1;
-}
-
 static int draw_truth(Simulation *simulation) {
     const int64_t nodes = box_volume(&simulation->share.slab);
     ALLOCATE(simulation->truth, nodes);
@@ -115,7 +105,7 @@ static int draw_truth(Simulation *simulation) {
     ALLOCATE(simulation->held, simulation->deal.held);
     for (int64_t node = 0; node < nodes; node++) {
         double position[AXES];
-        position_of(simulation, node, position);
+        phantom_position(simulation->scan.size, &simulation->share.slab, node, position);
         simulation->truth[node] =
             complex_scaled(phantom_magnitude(position), phantom_phase(position));
         simulation->map[node].re = 1;
@@ -167,7 +157,7 @@ static int write_coil(Simulation *simulation, uint64_t seed, double noise, Store
     const int coils = simulation->scan.coils;
     for (int64_t node = 0; node < box_volume(&simulation->share.slab) && coils > 1; node++) {
         double position[AXES];
-        position_of(simulation, node, position);
+        phantom_position(simulation->scan.size, &simulation->share.slab, node, position);
         simulation->map[node] = phantom_coil(simulation->coil, coils, position);
     }
     if (coils > 1)
@@ -242,11 +232,8 @@ int simulate_trajectory(MPI_Comm comm, const Options *options, Store *store) {
     const int status = simulate(comm, options, &simulation, store);
     nufft_destroy(simulation.nufft);
     deal_release(&simulation.deal);
-    void *const arrays[] = {simulation.arm,         simulation.trajectory,
-                            simulation.frequencies, simulation.held_frequencies,
-                            simulation.truth,       simulation.map,
-                            simulation.values,      simulation.held};
-    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
-        free(arrays[i]);
+    FREE_ALL(simulation.arm, simulation.trajectory, simulation.frequencies,
+             simulation.held_frequencies, simulation.truth, simulation.map, simulation.values,
+             simulation.held);
     return status;
 }

@@ -59,10 +59,8 @@ static void destroy(void *context) {
     nufft_destroy(term->nufft);
     window_destroy(&term->window);
     (void)VecDestroy(&term->data.op.bound);
-    void *const arrays[] = {term->frequencies, term->samples,   term->scales,    term->weights,
-                            term->maps,        term->remote[0], term->remote[1], term->row};
-    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
-        free(arrays[i]);
+    FREE_ALL(term->frequencies, term->samples, term->scales, term->weights, term->maps,
+             term->remote[0], term->remote[1], term->row);
     if (term->group != MPI_COMM_NULL)
         (void)MPI_Comm_free(&term->group);
     grid_destroy(term->grid);

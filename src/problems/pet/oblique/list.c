@@ -271,9 +271,7 @@ int list_read(const Inputs *inputs, Model *model) {
     randoms_release(&list.randoms);
     corrections_release(&list.corrections);
     rings_destroy(list.projector);
-    void *const arrays[] = {list.prompts,  list.keys,    list.rows,      list.shared_rows,
-                            list.next_row, list.factors, list.background};
-    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
-        free(arrays[i]);
+    FREE_ALL(list.prompts, list.keys, list.rows, list.shared_rows, list.next_row, list.factors,
+             list.background);
     return status;
 }

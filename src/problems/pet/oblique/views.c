@@ -43,10 +43,7 @@ int views_open(const Inputs *inputs, const Segments *segments, Array *array, Vie
 
 void views_release(ViewReader *reader) {
     parcels_release(&reader->parcels);
-    free(reader->source);
-    free(reader->read);
-    free(reader->turned);
-    free(reader->held);
+    FREE_ALL(reader->source, reader->read, reader->turned, reader->held);
 }
 
 static int read_round(ViewReader *reader, int64_t first_view) {

@@ -106,10 +106,7 @@ void lines_destroy(LineProjector *p) {
         free(p->groups[g].rounds);
         free(p->groups[g].lines);
     }
-    free(p->values);
-    free(p->owned);
-    free(p->traced);
-    free(p);
+    FREE_ALL(p->values, p->owned, p->traced, p);
 }
 
 /* The line's integral, or else `value` is spread along it. */

@@ -161,12 +161,7 @@ void rings_destroy(RingProjector *p) {
     if (p == NULL)
         return;
     sheet_destroy(p->sheet);
-    free(p->shadows);
-    free(p->values);
-    free(p->outbox);
-    free(p->inbox);
-    free(p->requests);
-    free(p);
+    FREE_ALL(p->shadows, p->values, p->outbox, p->inbox, p->requests, p);
 }
 
 int64_t rings_work(const RingProjector *p) {

@@ -128,12 +128,8 @@ int sheet_create(const Segments *segments, const Voxels *voxels, const Box *box,
 void sheet_destroy(Sheet *sheet) {
     if (sheet == NULL)
         return;
-    free(sheet->bundles);
-    free(sheet->crossings);
-    free(sheet->first_crossing);
-    free(sheet->sums);
-    free(sheet->memory);
-    free(sheet);
+    FREE_ALL(sheet->bundles, sheet->crossings, sheet->first_crossing, sheet->sums, sheet->memory,
+             sheet);
 }
 
 int64_t sheet_work(const Sheet *sheet) {
