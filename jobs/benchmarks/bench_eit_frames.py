@@ -6,7 +6,7 @@ import numpy as np
 from bench_ktc import converge
 from harness import Bench, figure
 
-FRAMES, LARGE_FRAMES = 100, 3
+FRAMES = 100
 
 
 def row(bench: Bench, name: str, frames: Iterable[Sequence[object]]) -> list[object]:
@@ -16,10 +16,10 @@ def row(bench: Bench, name: str, frames: Iterable[Sequence[object]]) -> list[obj
             f"{figure(float(np.median(seconds)))} s", f"{figure(max(seconds))} s"]
 
 
-def random_frame(bench: Bench, seed: int, refinements: int) -> list[object]:
+def random_frame(bench: Bench, seed: int) -> list[object]:
     """The seeds take both drives and two levels of noise in turn."""
     path = bench.folder / "frame.h5"
-    bench.pdmcc("simulate", "eit", "--phantom", "random", "--seed", seed, "--refine", refinements,
+    bench.pdmcc("simulate", "eit", "--phantom", "random", "--seed", seed,
                 "--drive", ("potentials", "currents")[seed % 2],
                 "--noise", (1e-4, 1e-3)[seed // 2 % 2], "-o", path, "--force", ranks=1)
     return [path]
@@ -28,13 +28,12 @@ def random_frame(bench: Bench, seed: int, refinements: int) -> list[object]:
 def run(bench: Bench) -> None:
     ktc, kit4 = bench.data / "eit" / "ktc2023", bench.data / "eit" / "kit4"
     tanks = [[path, "--tank", "kit4"] for path in sorted(kit4.glob("datamat_*.mat"))]
-    frames, large = (4, 1) if bench.quick else (FRAMES, LARGE_FRAMES)
+    seeds = range(4 if bench.quick else FRAMES)
     bench.table("eit_frames", ["Frames", "Count", "Most iterations", "Median", "Slowest"], [
         row(bench, "KTC2023's `slow_level5.mat`",
             [[ktc / "slow_level5.mat", "--tank", "ktc2023", "--reference", ktc / "ref.mat"]]),
         row(bench, "KIT4", tanks),
         row(bench, "KIT4 with a reference",
             ([*tank, "--reference", kit4 / "datamat_1_0.mat"] for tank in tanks)),
-        row(bench, "random, 4,565 nodes", (random_frame(bench, seed, 1) for seed in range(frames))),
-        row(bench, "random, 17,873 nodes", (random_frame(bench, seed, 2) for seed in range(large))),
+        row(bench, "random, 17,873 nodes", (random_frame(bench, seed) for seed in seeds)),
     ])

@@ -7,7 +7,7 @@ from harness import Bench
 from tank_targets import Tank, measure
 
 TARGETS_A_LEVEL = 5
-FIRST_SEED = 100  # the defaults were chosen on seeds 0 to 13
+FIRST_SEED = 100  # the defaults were chosen on seeds below this
 ROUGH = ("--refine", 0, "--tol", 3e-3)
 
 
