@@ -200,6 +200,14 @@ def test_a_simulated_problem_needs_no_options(pdmcc, tmp_path, drive):
     assert np.corrcoef(np.log(dataset(tmp_path / "out.h5")), np.log(truth))[0, 1] > 0.7
 
 
+def test_gauss_newton_follows_a_bent_valley_in_few_models(pdmcc, tmp_path):
+    """Precise data of an insulator. With one correction a step it takes 565 iterations."""
+    pdmcc("simulate", "eit", "--phantom", "random", "--seed", 40, "--refine", 0, "-o", "problem.h5")
+    pdmcc("eit", "problem.h5", "--max-iter", 500, "-o", "out.h5")
+    lengths = np.diff(dataset(tmp_path / "out.h5", "history/iteration"))
+    assert np.median(lengths) == 15 and lengths.max() > 25
+
+
 def test_named_groups_choose_the_electrodes(pdmcc, refused, device, tmp_path):
     gap = [(1, 5, (0, 1))]
     (tmp_path / "body.msh").write_text(gmsh_text(BODY, other_elements=gap))

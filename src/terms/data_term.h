@@ -24,8 +24,8 @@ typedef struct {
     int (*linearise)(void *context, Vec point, double alpha, double damping);
     /* The model's value at x, without the damping, once a step has been taken on it. */
     int (*model_value)(void *context, Vec x, double *value);
-    /* Just after E was evaluated at x: a further step that makes up for the model's error there, in
-     * a vector of the term's. */
+    /* Just after E was evaluated: a further step from there, towards the residual that the model
+     * predicts at x. It is in a vector of the term's. */
     int (*correct)(void *context, Vec x, Vec *correction);
     double extent; /* the total variation of a large object of value 1 */
 } Linearisation;

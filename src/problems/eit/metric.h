@@ -33,7 +33,7 @@ void eit_metric_destroy(EitMetric *metric);
 int eit_metric_build(EitMetric *metric, Term *term, double sigma, Vec diagonal);
 /* `d` arrives as e. */
 int eit_metric_step(EitMetric *metric, Vec h, Vec d);
-/* Replaces d by the step that makes up for the true `residual` there not being r + CJd. */
+/* Replaces d by the step that takes a true `residual` towards r + CJd. */
 int eit_metric_correct(EitMetric *metric, const double *residual, Vec d);
 /* ½‖r + CJd‖². */
 int eit_metric_misfit(EitMetric *metric, Vec d, double *misfit);
