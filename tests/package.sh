@@ -1,7 +1,7 @@
 #!/bin/bash
-# From a clone of the committed tree, outside the checkout: runs the demo, builds and installs the
-# Debian package, reconstructs with it, and builds the example against it both ways. It removes the
-# package again, and refuses to run if one is installed. Needs root or sudo.
+# From a clone of the committed tree, outside the checkout: runs the demo and the tutorial, builds
+# and installs the Debian package, runs the tutorial with it, and builds the example against it both
+# ways. It removes the package again, and refuses to run if one is installed. Needs root or sudo.
 set -euo pipefail
 root=$(realpath "$(dirname "$0")/..")
 as_root=()
@@ -18,20 +18,25 @@ trap '! dpkg -s pdmcc &>/dev/null || "${apt[@]}" purge pdmcc; rm -rf "$work"' EX
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
 cd "$work"
 
+follow_tutorial() {
+    PDMCC_PROGRAM=$1 /usr/bin/python3 -B -m pytest -q -p no:cacheprovider \
+        "$root/tests/test_manual.py" -k 'tutorial_gives or (examples and README)'
+}
+
+"$root/jobs/install_packages.sh" test
 git clone -q "file://$root" clone
 clone/jobs/demo.sh
 test -s clone/build/demo/result.png
-echo "ok: the demo of a clone"
+follow_tutorial "$work/clone/build/pdmcc"
+echo "ok: the demo and the tutorial from a clone"
 
 clone/jobs/package.sh
 mv clone/build-deb/pdmcc_*.deb .
 rm -rf clone
 dpkg-deb --field pdmcc_*.deb Depends
 "${apt[@]}" install ./pdmcc_*.deb
-/usr/bin/pdmcc simulate mri --size 128 -o problem.h5
-mpirun -n 2 /usr/bin/pdmcc mri problem.h5 -o out.h5
-/usr/bin/pdmcc export out.h5 -o out.png
-echo "ok: a reconstruction by the installed package"
+follow_tutorial /usr/bin/pdmcc
+echo "ok: the tutorial with the installed package"
 
 dpkg-deb --extract pdmcc_*.deb files # some systems install no documentation
 examples=files/usr/share/doc/pdmcc/docs/examples

@@ -21,7 +21,9 @@ def memory_row(bench: Bench, side: int) -> list[object]:
 
 def run(bench: Bench) -> None:
     problem = ball(bench, 128)
-    one, two = (bench.solve(*problem, "--max-iter", 10, ranks=ranks).total for ranks in (1, 2))
+    turns = [[bench.solve(*problem, "--max-iter", 10, ranks=ranks).total for ranks in (1, 2)]
+             for _ in range(3)]
+    one, two = (min(costs, key=lambda cost: cost.seconds) for costs in zip(*turns))
     one.reached = two.reached = True
     match = Match(bench, "reference", shot_scans.reference(bench), REFERENCE_ALPHA)
     counts = [run.to_error(REFERENCE_OPTIMUM)

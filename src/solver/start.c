@@ -6,6 +6,7 @@
 #include "solver/solver.h"
 
 #include <math.h>
+#include <stdio.h>
 
 /* What the fine level gains most from is the coarse dual, which is the last thing to converge. So
  * under diagonal steps a coarse level is solved to the tolerance. The other metrics remove the slow
@@ -93,7 +94,10 @@ int start_open(Solver *solver) {
 
 /* Keeps start.solver if the solve is stopped first. */
 static int start_from_coarse(Solver *solver) {
-    log_phase(solver->iterate.space->comm, "starting from a coarser level");
+    char phase[80];
+    snprintf(phase, sizeof phase, "starting %lld nodes from a coarser level",
+             (long long)solver->iterate.space->total_nodes);
+    log_phase(solver->iterate.space->comm, phase);
     const CoarseStart *start = &solver->start;
     if (start->solver == NULL)
         TRY(start_open(solver));

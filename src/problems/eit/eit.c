@@ -223,9 +223,11 @@ static int load(MPI_Comm comm, const Options *options, Instance *instance) {
                            .save = save,
                            .destroy = destroy};
     TRY(read_inputs(comm, options, eit));
+    log_phase(comm, "refining the mesh");
     TRY(mesh_create(comm, &eit->geometry.base, eit->geometry.refinements, &eit->mesh));
     base_mesh_clear(&eit->geometry.base);
     TRY(eit_term_create(eit->mesh, &eit->protocol, linear_solver(options), &eit->term));
+    log_phase(comm, "fitting the background");
     TRY(calibrate_term(options, eit));
     TRY(settle_alpha(options, eit, instance));
     eit_term_pose(&eit->term, &instance->problem);

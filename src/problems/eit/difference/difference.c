@@ -257,6 +257,7 @@ int difference_load(MPI_Comm comm, const Options *options, Instance *instance) {
                        &difference->changes));
     TRY(protocol_create(&difference->data, &difference->protocol));
     TRY(form_group(comm, options, difference, &instance->series));
+    log_phase(comm, "finding the Jacobian");
     TRY(agree(comm, linearise(options, difference)));
     TRY(MPI_Bcast(&difference->weighting.alpha, 1, MPI_DOUBLE, 0, comm));
     linear_term_pose(&difference->term, difference->weighting.alpha, &instance->problem);

@@ -3,6 +3,7 @@
  * The prompts first go to the owners of their bins. A sparse list then keeps the bins that have
  * events as rows. It goes through all the other bins once, view by view, for their backprojection.
  */
+#include "base/log.h"
 #include "problems/pet/oblique/corrections.h"
 #include "problems/pet/oblique/cylinder.h"
 #include "problems/pet/oblique/events.h"
@@ -261,6 +262,7 @@ static int read_list(List *list) {
     int64_t total = 0;
     for (int rank = 0; rank < ranks; rank++)
         total += list->prompts[rank];
+    log_phase(inputs->comm, "sorting the events, and finding the sensitivity");
     return list_is_sparse(list->segments, total) ? read_rows(list) : read_sinogram(list);
 }
 
