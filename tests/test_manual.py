@@ -42,6 +42,13 @@ def test_every_page_and_picture_is_linked():
         assert re.search(rf"[(/]{re.escape(path.name)}[)#]", text), path.name
 
 
+def test_the_speeds_in_the_readme_are_those_of_the_benchmarks():
+    page = (ROOT / "docs" / "performance.md").read_text()
+    tables = "".join(re.findall(r"<!-- table (?:bart|trajectory) -->.*?<!-- end -->", page, re.S))
+    quoted = re.findall(r"[\d.]+×", PAGES[0].read_text())
+    assert quoted and all(f" {ratio} " in tables for ratio in quoted)
+
+
 def listed_options(pdmcc, command):
     return re.findall(r"^  (?:-o, )?(--[a-z-]+)", pdmcc(*command.split(), "--help").stdout, re.M)
 
