@@ -208,6 +208,18 @@ def test_gauss_newton_follows_a_bent_valley_in_few_models(pdmcc, tmp_path):
     assert np.median(lengths) == 15 and lengths.max() > 25
 
 
+def test_a_stop_within_a_model_leaves_no_worse_image_than_its_start(pdmcc, tmp_path):
+    pdmcc("simulate", "eit", "--phantom", "random", "--seed", 40, "--refine", 0, "-o", "problem.h5")
+    solve = "eit", "problem.h5", "--tol", 0, "--max-iter"
+    pdmcc(*solve, 150, "-o", "long.h5")
+    end = dataset(tmp_path / "long.h5", "history/iteration")[-2]
+    pdmcc(*solve, end, "-o", "point.h5")
+    pdmcc(*solve, end + 2, "-o", "within.h5")
+    point, within = (attributes(tmp_path / name) for name in ("point.h5", "within.h5"))
+    assert within["objective"] == point["objective"] and within["misfit"] == point["misfit"]
+    assert np.array_equal(dataset(tmp_path / "within.h5"), dataset(tmp_path / "point.h5"))
+
+
 def test_named_groups_choose_the_electrodes(pdmcc, refused, device, tmp_path):
     gap = [(1, 5, (0, 1))]
     (tmp_path / "body.msh").write_text(gmsh_text(BODY, other_elements=gap))

@@ -89,7 +89,7 @@ def run_blocks(page, folder, languages=("sh", "python")):
     for name, line in ("sbatch", 'bash "$@"'), ("srun", f'{MPIEXEC} -n 2 "$@"'):
         (tools / name).write_text(f"#!/bin/bash\nexec {line}\n")
         (tools / name).chmod(0o755)
-    environment = {**os.environ, "PATH": f"{Path(PROGRAM).parent}:{tools}:{os.environ['PATH']}"}
+    environment = {**os.environ, "PATH": f"{tools}:{Path(PROGRAM).parent}:{os.environ['PATH']}"}
     printed = ""
     for language, block in BLOCK.findall(page.read_text()):
         if language not in languages or "PDMCC_DATA" in block or "jobs/" in block:

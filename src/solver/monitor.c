@@ -24,6 +24,10 @@ PdmccInfo solver_info(const Solver *solver) {
 int solver_image(Solver *solver, Vec *image) {
     const Iterate *iterate = &solver->iterate;
     *image = iterate->problem.bounded ? iterate->scratch : iterate->x;
+    if (solver->monitor.shows_point) {
+        *image = solver->newton.point;
+        return 0;
+    }
     return clamp_field(iterate->x, iterate->problem.lower, iterate->problem.upper, *image);
 }
 
@@ -69,11 +73,17 @@ static int measure_image(Solver *solver) {
     double objective, dual_norm;
     if (solver->monitor.x_is_measured)
         return 0;
+    solver->monitor.shows_point = false;
     TRY(solver_image(solver, &image));
     TRY(objective_at(&solver->iterate, image, &objective));
     TRY(field_norm(solver->iterate.y, NORM_2, &dual_norm));
     if (!isfinite(objective + dual_norm) && solver->has_begun)
         return roll_back(solver);
+    if (solver->plan.linearises && solver->has_begun && objective > solver->newton.objective) {
+        solver->monitor.shows_point = true;
+        objective = solver->newton.objective;
+        image = solver->newton.point;
+    }
     if (solver->traits.has_target && objective > 0) /* the last lower bound still holds */
         stopping->error = 1 - (1 - stopping->error) * stopping->objective / objective;
     stopping->objective = objective;
@@ -151,6 +161,7 @@ int monitor_report(Solver *solver) {
         (settings->gap_target > 0 && solver->reference.relative_gap <= settings->gap_target))
         monitor->stop = PDMCC_CONVERGED;
     monitor->x_is_measured = true;
+    monitor->shows_point = false;
     monitor->x_is_reported = settings->report_period == 0 || solver->plan.linearises ||
                              fmod(iterations, settings->report_period) == 0;
     return monitor->x_is_reported ? notify(solver, settings->report) : 0;
