@@ -24,7 +24,7 @@ def run(bench: Bench) -> None:
     problem, result = bench.folder / "cylinder.h5", bench.folder / "solid.h5"
     bench.pdmcc("simulate", "eit", *CYLINDER, "--refine", 0 if bench.quick else 1, "-o", problem,
                 "--force", ranks=1)
-    begin = ("eit", problem, "--refine", 0 if bench.quick else 2, "--tol", 1e-3, "-o", result,
+    begin = ("eit", problem, "--refine", 0 if bench.quick else 2, "-o", result,
              "--force", "--max-iter", 1 if bench.quick else FIRST_PART)
     finish = ("resume", result, "--max-iter", 2 if bench.quick else 10000)
     bench.table("eit_scale", ["Ranks", "Nodes", "Up to iteration", "Error", "Largest rank"],

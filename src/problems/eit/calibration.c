@@ -25,7 +25,7 @@ static const double UNIFORM_RESIDUAL = 0.02;
 /* The background is first fitted on a mesh with no more nodes, if there is one. */
 static const int64_t FITTED_NODES = 20000;
 enum { GAIN_ROUNDS = 2 };
-/* Over what the weights allow for. The public tanks reach 2.1. */
+/* Over what the weights allow for. The public tanks reach 2.5. */
 static const double MOST_MISFIT = 5;
 
 typedef struct {
