@@ -21,14 +21,21 @@ PdmccInfo solver_info(const Solver *solver) {
                        .levels = solver->levels};
 }
 
-int solver_image(Solver *solver, Vec *image) {
-    const Iterate *iterate = &solver->iterate;
+static int bounded_image(const Iterate *iterate, Vec *image) {
     *image = iterate->problem.bounded ? iterate->scratch : iterate->x;
-    if (solver->monitor.shows_point) {
-        *image = solver->newton.point;
-        return 0;
-    }
     return clamp_field(iterate->x, iterate->problem.lower, iterate->problem.upper, *image);
+}
+
+/* Within a model, x may be worse than Gauss-Newton's last point. */
+static bool point_is_best(const Solver *solver, double objective) {
+    return solver->plan.linearises && solver->has_begun && objective >= solver->newton.objective;
+}
+
+int solver_image(Solver *solver, Vec *image) {
+    if (!point_is_best(solver, solver->stopping.objective))
+        return bounded_image(&solver->iterate, image);
+    *image = solver->newton.point;
+    return 0;
 }
 
 /* A callback's time is not the solver's. */
@@ -73,14 +80,12 @@ static int measure_image(Solver *solver) {
     double objective, dual_norm;
     if (solver->monitor.x_is_measured)
         return 0;
-    solver->monitor.shows_point = false;
-    TRY(solver_image(solver, &image));
+    TRY(bounded_image(&solver->iterate, &image));
     TRY(objective_at(&solver->iterate, image, &objective));
     TRY(field_norm(solver->iterate.y, NORM_2, &dual_norm));
     if (!isfinite(objective + dual_norm) && solver->has_begun)
         return roll_back(solver);
-    if (solver->plan.linearises && solver->has_begun && objective > solver->newton.objective) {
-        solver->monitor.shows_point = true;
+    if (point_is_best(solver, objective)) {
         objective = solver->newton.objective;
         image = solver->newton.point;
     }
@@ -161,7 +166,6 @@ int monitor_report(Solver *solver) {
         (settings->gap_target > 0 && solver->reference.relative_gap <= settings->gap_target))
         monitor->stop = PDMCC_CONVERGED;
     monitor->x_is_measured = true;
-    monitor->shows_point = false;
     monitor->x_is_reported = settings->report_period == 0 || solver->plan.linearises ||
                              fmod(iterations, settings->report_period) == 0;
     return monitor->x_is_reported ? notify(solver, settings->report) : 0;

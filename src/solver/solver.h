@@ -21,7 +21,6 @@ typedef struct {
     bool was_asked;                /* to stop, while a coarser level was iterating */
     bool x_is_measured;            /* the objective is that of x, which is feasible */
     bool x_is_reported;            /* and the report callback has seen it */
-    bool shows_point;              /* Gauss-Newton's last point is the image, as x is worse */
 } Monitor;
 
 typedef struct {
